@@ -1,0 +1,1 @@
+"""Other people's files: tables, GPX, NMEA, RTKLIB, SUMO and ROS bags."""

@@ -1,0 +1,1 @@
+"""GRIMM: making aid, finding oneself in it, and the fusion rules."""

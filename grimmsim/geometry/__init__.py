@@ -1,0 +1,1 @@
+"""Rotations, Earth frames, and the road with its along and across coordinates."""

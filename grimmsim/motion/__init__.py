@@ -1,0 +1,1 @@
+"""Ground truth: scripted, recorded, or driven by commands."""

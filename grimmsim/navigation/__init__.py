@@ -1,0 +1,1 @@
+"""The inertial filter, its measurement models, alignment and rewinding."""

@@ -1,0 +1,1 @@
+"""Radio links: latency, loss, topology and clocks."""

@@ -1,0 +1,173 @@
+"""What passes between the parts: measurements, tracks, estimates and broadcasts.
+
+`stamp_ns` is always a reading of the clock of the vehicle that made the record, never true time. The navigation
+frame is east-north-up and the body frame forward-left-up. Records that kernels read are NumPy arrays, whose columns
+or fields are named here once.
+"""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grimmsim.specs import ZERO, Triple
+
+Array = NDArray[Any]
+Row = Any  # one element of a structured array, read as row["field"]
+
+# Columns of a block of IMU samples. A sample is the mean over the interval that ends at its stamp.
+IMU_STAMP, IMU_FORCE, IMU_RATE, IMU_COLUMNS = 0, 1, 4, 7  # ns; specific force, m/s^2 (3); angular rate, rad/s (3)
+
+# Columns of a scan's returns, in the sensor's own frame. Range rate and its sigma are NaN where it is not measured.
+RANGE, RANGE_RATE, AZIMUTH, SIGMA_RANGE, SIGMA_RANGE_RATE, SIGMA_AZIMUTH, SLOT, RETURN_COLUMNS = range(8)
+
+
+@dataclass(slots=True)
+class Measurement:
+    stamp_ns: int
+
+
+@dataclass(slots=True)
+class GpsFix(Measurement):
+    """The antenna's position, and its velocity if the receiver gives one."""
+
+    position: Array  # (3,)
+    velocity: Array | None = None  # (3,); a component that is not measured is NaN
+    noise_scale: float = 1.0  # the receiver's own word on how many times its usual sigma this fix has
+
+
+@dataclass(slots=True)
+class WheelSpeed(Measurement):
+    speed_mps: float  # along the body's forward axis; exactly 0 when the wheels stand still
+
+
+@dataclass(slots=True)
+class Scan(Measurement):
+    radar: int  # index into VehicleSpec.radars
+    returns: Array  # (n, RETURN_COLUMNS)
+
+
+@dataclass(slots=True)
+class Start:
+    """A filter's first estimate of the vehicle's centre, and the sigmas of its errors."""
+
+    stamp_ns: int
+    position: Array
+    velocity: Array
+    attitude: Array  # roll, pitch, yaw
+    position_sigma_m: float
+    velocity_sigma_mps: float
+    tilt_sigma_rad: float
+    yaw_sigma_rad: float
+    gyro_bias: Triple = ZERO
+    gyro_bias_sigma_radps: float | None = None  # by default, that of the IMU's specification
+    from_gps: bool = False  # the position is a fix, and so shares the correlated error of the fixes that follow
+
+
+# A confirmed track. It is relative to the observer's centre and in its body axes. The velocity is the difference of
+# the two velocities over the ground, so it holds nothing of the observer's own turning.
+TRACK = np.dtype(
+    [
+        ("id", "i8"),  # counts up from 1 in each tracker, and is never used again
+        ("source", "i8"),  # the row of this scan's returns that updated it, or -1
+        ("near_face", "i8"),  # 1 if it follows the object's near face, 0 if its centre
+        ("age_s", "f8"),
+        ("unseen_s", "f8"),  # since its last return
+        ("origin", "f8", 2),  # where the sensor that last saw it sits
+        ("state", "f8", 4),  # forward, left, and their velocities
+        ("covariance", "f8", (4, 4)),
+    ]
+)
+
+
+@dataclass(slots=True)
+class TrackSet:
+    stamp_ns: int
+    tracks: Array  # of TRACK; never changed once made
+
+
+NO_GPS_HOPS = 99  # the hops of a vehicle that no chain of aid joins to a GPS fix
+
+# A filter's output, for the vehicle's centre. Filters return it as an array of one element.
+ESTIMATE = np.dtype(
+    [
+        ("stamp_ns", "i8"),
+        ("hops", "i8"),  # 0 with GPS, otherwise one more than the senders that aid it
+        ("position", "f8", 3),
+        ("velocity", "f8", 3),
+        ("attitude", "f8", 3),  # roll, pitch, yaw
+        ("acceleration_body", "f8", 3),  # of the last IMU sample, without gravity and bias
+        ("rate_body", "f8", 3),  # of the last IMU sample, without bias
+        ("accel_bias", "f8", 3),
+        ("gyro_bias", "f8", 3),
+        ("covariance", "f8", (9, 9)),  # position, velocity, and attitude as a small rotation in the navigation frame
+    ]
+)
+
+MAX_BEAMS = 8
+
+# The part of a broadcast that describes its sender.
+HEADER = np.dtype(
+    [
+        ("sender", "i8"),
+        ("sequence", "i8"),
+        ("first_track", "i8"),  # its tracks are Bulletin.tracks[first_track : first_track + track_count]
+        ("track_count", "i8"),
+        ("length_m", "f8"),
+        ("width_m", "f8"),
+        ("beam_count", "i8"),
+        ("beams", "f8", (MAX_BEAMS, 5)),  # what its radars cover: forward, left, yaw, half angle, range
+    ]
+)
+
+# A track as it is broadcast: in the navigation frame, at the stamp of its sender's state.
+SHARED_TRACK = np.dtype(
+    [
+        ("id", "i8"),
+        ("near_face", "i8"),
+        ("age_s", "f8"),
+        ("unseen_s", "f8"),
+        ("sight", "f8", 2),  # from the sensor to the track, east and north
+        ("state", "f8", 6),  # position and velocity
+        ("covariance", "f8", (6, 6)),  # includes the sender's position, velocity and attitude uncertainty
+    ]
+)
+
+
+@dataclass(slots=True)
+class Bulletin:
+    """The broadcasts of all who send at one instant, one row for each. Every receiver shares this one payload."""
+
+    number: int  # counts up through the run
+    headers: Array  # of HEADER
+    states: Array  # of ESTIMATE; its stamp is the broadcast's time of validity
+    tracks: Array  # of SHARED_TRACK
+    extras: list[dict[str, Any]] = field(default_factory=list)  # further fields of each row, by name
+
+
+@dataclass(slots=True)
+class Heard:
+    """The broadcasts of one bulletin that reach one vehicle at one instant."""
+
+    stamp_ns: int  # of their arrival
+    bulletin: Bulletin
+    rows: Array  # int64, ascending
+    uses: Array  # int8, one for each row: the filter writes what it made of the message, as a Use
+
+
+class Use(IntEnum):
+    """What a receiver's filter made of a delivered message."""
+
+    NO_FILTER = 0  # nothing read it: the filter takes no aid or had not started
+    USED = 1
+    NOT_NEEDED = 2  # the receiver had good GPS
+    NOT_SEEN = 3  # neither vehicle had a track that could be the other
+    OUTSIDE_GATE = 4  # the track that it is locked on disagreed
+    MORE_HOPS = 5  # another sender was nearer to a GPS fix
+    NO_GAIN = 6  # intersection found nothing to gain from it
+    EXCLUDED = 7  # its sender was held to be faulty
+    TOO_OLD = 8
+    FROM_FUTURE = 9  # stamped further ahead than the filter will wait, or than the run lasted
+    DUPLICATE = 10

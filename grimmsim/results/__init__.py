@@ -1,0 +1,1 @@
+"""Metrics, stored runs and exports."""

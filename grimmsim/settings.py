@@ -1,0 +1,24 @@
+"""The base of every group of world keys, and the kinds of value that keys take."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+MAX_RATE_HZ = 10_000
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e12, le=1e12)]
+Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=1e12)]
+NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1e12)]
+Fraction = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1)]
+Rate = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=1e-6, le=MAX_RATE_HZ)]
+Integer = Annotated[int, Field(strict=True)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+Flag = Annotated[bool, Field(strict=True)]
+Name = Annotated[str, Field(strict=True, min_length=1, max_length=200)]
+Vector = tuple[Number, Number, Number]
+
+
+class Settings(BaseModel):
+    """Immutable settings that refuse unknown keys. The docstring under a field is its entry in the reference."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)

@@ -1,0 +1,1 @@
+"""The SimPy clock, the vehicle agent and the recorder."""

@@ -1,0 +1,83 @@
+"""What an estimator is told about its vehicle and its sensors, in SI units. Never the errors that were drawn.
+
+Lever arms run from the vehicle's centre, in body axes (forward, left, up).
+"""
+
+from dataclasses import dataclass
+
+Triple = tuple[float, float, float]
+ZERO: Triple = (0.0, 0.0, 0.0)
+GRAVITY_MPS2 = 9.81
+
+
+@dataclass(frozen=True)
+class TriadSpec:
+    """Three accelerometers (m/s^2) or three gyros (rad/s)."""
+
+    noise_density: float  # per root hertz
+    bias_sigma: float  # of the Gauss-Markov bias
+    bias_time_s: float
+    turn_on_sigma: float = 0.0
+    scale_sigma: float = 0.0  # a fraction
+    misalignment_sigma: float = 0.0  # rad
+
+
+@dataclass(frozen=True)
+class ImuSpec:
+    rate_hz: float
+    accel: TriadSpec
+    gyro: TriadSpec
+    g_sensitivity_sigma: float = 0.0  # rad/s per m/s^2
+    lever_arm_body: Triple = ZERO
+    mount_rad: Triple = ZERO  # roll, pitch, yaw: Rz Ry Rx takes sensor vectors to the body
+
+
+@dataclass(frozen=True)
+class GpsSpec:
+    rate_hz: float
+    white_sigma_m: Triple  # east, north, up
+    correlated_sigma_m: Triple = ZERO
+    correlation_time_s: float = 60.0
+    common_share: float = 0.0  # of the correlated variance, shared with every other receiver
+    velocity_sigma_mps: float | None = None
+    lever_arm_body: Triple = ZERO
+    latency_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class WheelSpec:
+    rate_hz: float
+    sigma_mps: float
+    scale_sigma: float
+
+
+@dataclass(frozen=True)
+class Beam:
+    max_range_m: float
+    half_angle_rad: float
+
+
+@dataclass(frozen=True)
+class RadarSpec:
+    """Any sensor that scans for objects: a radar, a lidar or a camera."""
+
+    name: str
+    rate_hz: float
+    beams: tuple[Beam, ...]
+    lever_arm_body: Triple = ZERO
+    yaw_rad: float = 0.0
+    near_face: bool = False  # returns come from where the line to the target's centre meets its outline
+    detection_probability: float = 1.0
+    clutter_per_scan: float = 0.0
+
+
+@dataclass(frozen=True)
+class VehicleSpec:
+    name: str
+    index: int  # its place among the world's vehicles sorted by name, which serves as its radio address
+    length_m: float
+    width_m: float
+    imu: ImuSpec
+    gps: GpsSpec | None = None
+    wheels: WheelSpec | None = None
+    radars: tuple[RadarSpec, ...] = ()

@@ -1,0 +1,1 @@
+"""The IMM, association, and the life of a track."""

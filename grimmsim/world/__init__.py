@@ -1,0 +1,1 @@
+"""The schema, YAML reading, presets and overrides."""
