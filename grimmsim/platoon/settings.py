@@ -1,0 +1,115 @@
+"""The keys of a platoon and of its cut-in monitor."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from grimmsim.settings import Flag, Name, NonNegative, Positive, Settings
+
+OWN = "own"
+_OBJECT_WIDTH_M = 1.8  # a radar does not measure width, so every object is taken for a car
+_SIDE_CLEARANCE_M = 0.2
+_THREAT_BAND_M = 2.5
+
+
+class MonitorSettings(Settings):
+    """How a follower grades the objects beside and inside the gap ahead of it."""
+
+    name: Name = OWN
+    """What results call it."""
+    rule: Literal["default", "thesis"] = "default"
+    """`thesis` is Algorithm 1, which judges each instant alone: no persistence, horizon, least age or hold."""
+    on_truth: Flag = False
+    """Grade true positions and speeds, to see what the rule alone is worth. Only under `compare`."""
+    danger_offset_m: Positive | None = None
+    """From the path to an object's centre, inside which it is red; by default half of both widths, plus 0.2 m."""
+    threat_offset_m: Positive | None = None
+    """The offset inside which an object is at least yellow; by default 2.5 m beyond the danger zone."""
+    lateral_mps: NonNegative = 0.5
+    """The speed towards the path above which an object in the threat zone turns red."""
+    horizon_s: NonNegative = 1.5
+    """To turn red, a closing object must be due in the danger zone within this time."""
+    persist_s: NonNegative = 0.25
+    """For how long it must have been closing so."""
+    min_age_s: NonNegative = 0.5
+    """Younger tracks are ignored."""
+    hold_s: NonNegative = 1.0
+    """How long red is held after its cause has gone."""
+    lost_s: NonNegative = 2.0
+    """How long an object that is lost inside a zone keeps its level."""
+    bulge_m: NonNegative = 0.3
+    """How much wider both zones are beside the follower; 0 for no bulge."""
+    bulge_length_m: Positive = 5.0
+    """The distance beyond the follower's bumpers over which the bulge fades away."""
+    ahead_m: NonNegative = 0.0
+    """How far the zones reach beyond the centre of the member ahead."""
+    behind_m: NonNegative = 0.0
+    """How far the zones reach behind the follower's rear bumper."""
+    stale_s: Positive = 1.0
+    """The path is stale when neither radar nor radio has carried it on for this long."""
+
+    def offsets_m(self, follower_width_m: float) -> tuple[float, float]:
+        """The danger and the threat offset for a follower of this width."""
+        danger = self.danger_offset_m or (follower_width_m + _OBJECT_WIDTH_M) / 2 + _SIDE_CLEARANCE_M
+        threat = self.threat_offset_m or danger + _THREAT_BAND_M
+        if danger > threat:
+            raise ValueError(
+                f"the danger zone ({danger:g} m) is wider than the threat zone ({threat:g} m): "
+                "lower danger_offset_m or raise threat_offset_m"
+            )
+        return danger, threat
+
+    @model_validator(mode="after")
+    def _danger_lies_inside_threat(self) -> Self:
+        if self.danger_offset_m is not None:
+            self.offsets_m(0.0)
+        return self
+
+
+class PlatoonSettings(Settings):
+    """Vehicles that drive in file and know one another."""
+
+    members: Annotated[tuple[Name, ...], Field(min_length=2)]
+    """The vehicles, front to back."""
+    monitor: MonitorSettings | Literal[False] | None = None
+    """Each follower's cut-in monitor, or `false`. By default it runs if any member has a radar."""
+    compare: tuple[MonitorSettings, ...] = ()
+    """More monitors that ride on the same run and affect nothing. Each is `monitor` with its own keys laid over it."""
+
+    @property
+    def monitors(self) -> tuple[MonitorSettings, ...]:
+        """The monitor that the followers act on, then those under `compare`."""
+        return () if self.monitor is False else (self.monitor or MonitorSettings(), *self.compare)
+
+    @property
+    def asks_for_monitor(self) -> bool:
+        """Whether the world names a monitor, so that a platoon with no radar is a mistake."""
+        return bool(self.monitor or self.compare)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lay_compared_over_monitor(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        if keys.get("monitor") is True:
+            keys = {**keys, "monitor": {}}
+        base, compared = keys.get("monitor"), keys.get("compare")
+        if not isinstance(base, dict) or not isinstance(compared, list | tuple):
+            return keys
+        base = {key: value for key, value in base.items() if key != "name"}
+        return {**keys, "compare": [base | entry if isinstance(entry, dict) else entry for entry in compared]}
+
+    @model_validator(mode="after")
+    def _names_are_distinct(self) -> Self:
+        for member in self.members:
+            if self.members.count(member) > 1:
+                raise ValueError(f"'{member}' is listed twice under members")
+        if self.monitor is False and self.compare:
+            raise ValueError("compare needs a monitor to compare with: remove `monitor: false`")
+        if self.monitor and self.monitor.on_truth:
+            raise ValueError("followers act on `monitor`, so it may not see truth: put on_truth under compare")
+        names = [monitor.name for monitor in self.monitors]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"two monitors are called '{name}': give each one under compare a name of its own")
+        return self
