@@ -1,0 +1,98 @@
+"""What all sensors' settings share, and the two that need little more: wheel speed and ultra-wideband range."""
+
+import math
+
+from grimmsim.sensing.log_settings import Logged
+from grimmsim.settings import Fraction, Name, NonNegative, Number, Positive, Rate, Settings
+from grimmsim.specs import Triple, WheelSpec
+from grimmsim.timebase import to_ns
+
+
+class Mount(Settings):
+    """Where a sensor sits on its vehicle, and which way it points."""
+
+    at: Name | None = None
+    """A mounting point of the vehicle's type, such as `front_bumper`. The other keys are then added to it."""
+    forward_m: Number = 0.0
+    """Ahead of the vehicle's centre."""
+    left_m: Number = 0.0
+    """To the left of the vehicle's centre."""
+    up_m: Number = 0.0
+    """Above the vehicle's centre."""
+    roll_deg: Number = 0.0
+    """About the forward axis. Rz Ry Rx takes sensor vectors to the body. For an IMU only."""
+    pitch_deg: Number = 0.0
+    """About the left axis, positive nose down. For an IMU only."""
+    yaw_deg: Number = 0.0
+    """Anticlockwise from straight ahead, so 180 faces the rear."""
+
+    @property
+    def lever_arm_body(self) -> Triple:
+        if self.at is not None:
+            raise ValueError(f"the mounting point '{self.at}' has not been looked up in a vehicle type")
+        return self.forward_m, self.left_m, self.up_m
+
+    @property
+    def angles_rad(self) -> Triple:
+        return math.radians(self.roll_deg), math.radians(self.pitch_deg), math.radians(self.yaw_deg)
+
+    def placed(self, forward_m: float, left_m: float, up_m: float, yaw_deg: float = 0.0) -> "Mount":
+        """This mount measured from the vehicle's centre, given the pose of the point that `at` names."""
+        return self.model_copy(
+            update={
+                "at": None,
+                "forward_m": self.forward_m + forward_m,
+                "left_m": self.left_m + left_m,
+                "up_m": self.up_m + up_m,
+                "yaw_deg": self.yaw_deg + yaw_deg,
+            }
+        )
+
+
+class SensorSettings(Settings):
+    mount: Mount = Mount()
+    """The sensor's place on the vehicle. By default, the centre."""
+    latency_ms: NonNegative = 0.0
+    """From the instant of measuring until the vehicle has the measurement, which is stamped with that instant."""
+
+    @property
+    def latency_ns(self) -> int:
+        return to_ns(self.latency_ms / 1000)
+
+
+def at_most_one(settings: Settings, *keys: str) -> None:
+    """Refuse two keys that say the same thing in different ways."""
+    given = [key for key in keys if getattr(settings, key) is not None]
+    if len(given) > 1:
+        raise ValueError(
+            f"'{given[0]}' and '{given[1]}' set the same thing: keep one, and set the other to null if it is a preset's"
+        )
+
+
+class WheelSettings(SensorSettings, Logged):
+    """Speed along the vehicle's forward axis, from its wheels."""
+
+    rate_hz: Rate = 10.0
+    """Measurements each second."""
+    sigma_mps: NonNegative = 0.05
+    """White noise of each measurement."""
+    scale_sigma: Fraction = 0.01
+    """Sigma of the error of the rolling radius, as a fraction. It is drawn once for a run."""
+    standstill_mps: NonNegative = 0.02
+    """Below this true speed the wheels read exactly zero."""
+
+    def spec(self) -> WheelSpec:
+        return WheelSpec(self.rate_hz, self.sigma_mps, self.scale_sigma)
+
+
+class UwbSettings(SensorSettings):
+    """Two-way ultra-wideband ranging to every other vehicle that carries it."""
+
+    rate_hz: Rate = 10.0
+    """Rounds of ranging each second."""
+    sigma_m: NonNegative = 0.1
+    """White noise of each range."""
+    max_range_m: Positive = 100.0
+    """The longest range that it measures."""
+    loss: Fraction = 0.0
+    """The share of exchanges that fail."""
