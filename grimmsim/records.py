@@ -141,6 +141,7 @@ class Bulletin:
     """The broadcasts of all who send at one instant, one row for each. Every receiver shares this one payload."""
 
     number: int  # counts up through the run
+    stamp_ns: int | None  # the time of validity, where the senders' clocks all give the same
     headers: Array  # of HEADER
     states: Array  # of ESTIMATE; its stamp is the broadcast's time of validity
     tracks: Array  # of SHARED_TRACK
@@ -171,3 +172,4 @@ class Use(IntEnum):
     TOO_OLD = 8
     FROM_FUTURE = 9  # stamped further ahead than the filter will wait, or than the run lasted
     DUPLICATE = 10
+    OVERTAKEN = 11  # a later message of its sender had been taken, and the filter does not rewind

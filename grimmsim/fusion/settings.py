@@ -1,0 +1,93 @@
+"""Settings of a whole filter, its presets, and the faults that a sender can be given."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_serializer, model_validator
+
+from grimmsim.navigation.settings import NavigationSettings
+from grimmsim.plugin import Code, code_name
+from grimmsim.settings import Count, Flag, Name, NonNegative, Number, Positive, Settings
+
+
+class LockSettings(Settings):
+    """How a vehicle finds itself among a sender's tracks, and a sender among its own."""
+
+    gate_probability: Annotated[float, Field(strict=True, ge=0.5, lt=1)] = 0.99
+    """The share of right tracks that pass the gate on horizontal position and velocity."""
+    lead: Positive = 13.8
+    """Lock on the best track when it leads every other explanation by this much, in squared distance."""
+    failures: Count = 5
+    """Unlock when the track has failed the gate this many times in a row."""
+
+
+class FilterSettings(NavigationSettings):
+    """One navigation filter: a vehicle's `filter`, or an entry of its `compare`."""
+
+    name: Name = "own"
+    """What results call it. An entry of `compare` goes by its preset's name unless it has this."""
+    model: Literal["ins", "central", "custom"] = "ins"
+    """Our filter, the central yardstick, or your own class given by `code`."""
+    code: Code | None = None
+    """For `model: custom`: `file.py:Name` or `module:Name`. From Python, the class itself also does."""
+    options: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
+    """For `model: custom`: keyword arguments for the class."""
+    aid: Literal["outage", "always", "none"] = "outage"
+    """When to take aid from other vehicles: while GPS is absent or degraded, beside GPS too, or never."""
+    fusion: Literal["split_ci", "ci", "kalman", "joint"] = "split_ci"
+    """Split or plain covariance intersection, the thesis's Kalman update, or carrying the bases' states."""
+    self_fix: Flag = True
+    """Also take a fix from the vehicle's own track of a sender and that sender's broadcast state."""
+    lock: LockSettings = LockSettings()
+    """How the vehicle finds itself among a sender's tracks."""
+    exclude_faults: Flag = True
+    """Leave out a sender whose aid disagrees with that of two or more others."""
+    clock_sigma_ms: NonNegative = 0.0
+    """How far the filter is told that a sender's clock may be from its own."""
+    height_sigma_m: Positive = 0.5
+    """Radars measure no elevation: how far a tracked vehicle may be from the observer's own plane."""
+    climb_sigma_mps: Positive = 0.2
+    """The same for vertical speed."""
+    max_bases: Annotated[Count, Field(le=8)] = 3
+    """For `fusion: joint`: how many bases' states are carried at once."""
+
+    @model_validator(mode="after")
+    def _code_goes_with_custom(self) -> Self:
+        if self.model == "custom" and self.code is None:
+            raise ValueError("a custom filter needs `code`, such as my_filter.py:MyFilter")
+        if self.model != "custom" and (self.code is not None or self.options):
+            raise ValueError("`code` and `options` are for your own filter: add `model: custom`")
+        return self
+
+    @field_serializer("code", when_used="json-unless-none")
+    def _name_code(self, code: Code) -> str:
+        return code_name(code)
+
+
+FILTER_PRESETS: dict[str, dict[str, Any]] = {
+    "grimm": {"aid": "outage", "fusion": "split_ci", "delay": "rewind"},
+    "thesis": {"aid": "outage", "fusion": "kalman", "delay": "ignore", "no_slip": False},
+    "unaided": {"aid": "none"},
+    "no_outage": {"aid": "none", "withheld_gps": True},
+    "central": {"model": "central"},
+}
+
+
+class FaultSettings(Settings):
+    """A fault in what a vehicle broadcasts about itself and its tracks. Its own navigation stays sound."""
+
+    start_s: NonNegative = 0.0
+    """When the fault begins."""
+    end_s: Positive | None = None
+    """When the sender recovers. By default it never does."""
+    step_m: tuple[Number, Number] = (0.0, 0.0)
+    """A position error, east and north."""
+    ramp_mps: tuple[Number, Number] = (0.0, 0.0)
+    """How fast the position error grows, east and north."""
+    covariance_scale: Positive = 1.0
+    """Multiplies the covariance that the sender claims for itself. Below 1 it is overconfident."""
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> Self:
+        if self.end_s is not None and self.end_s <= self.start_s:
+            raise ValueError(f"end_s ({self.end_s:g}) must be later than start_s ({self.start_s:g})")
+        return self

@@ -1,0 +1,86 @@
+"""Settings of the inertial filter."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from grimmsim.settings import Flag, NonNegative, Positive, Rate, Settings, Vector
+
+MAX_AGE_LIMIT_S = 60
+
+
+class StartSettings(Settings):
+    """A simulated filter starts from the truth plus errors drawn with these sigmas, and is told the sigmas."""
+
+    position_m: NonNegative = 1.5
+    """On each axis."""
+    velocity_mps: NonNegative = 0.2
+    """On each axis."""
+    tilt_rad: Annotated[NonNegative, Field(le=0.5)] = 0.005
+    """About each level axis."""
+    yaw_rad: Annotated[NonNegative, Field(le=1)] = 0.02
+    """About the vertical."""
+
+
+class NoSlipSettings(Settings):
+    """The constraint that a road vehicle moves neither sideways nor up in its own axes."""
+
+    sigma_mps: Positive = 0.2
+    """How far from zero those two speeds may be."""
+    rate_hz: Rate = 1.0
+    """How often the constraint is applied."""
+    point_m: Vector = (0.0, 0.0, 0.0)
+    """Where on the body it holds, from the centre: forward, left, up."""
+
+
+class GateSettings(Settings):
+    """The test that refuses GPS outliers."""
+
+    probability: Annotated[float, Field(strict=True, ge=0.5, lt=1)] = 0.9999
+    """The share of sound fixes that pass."""
+    reset_after_s: Positive = 1.0
+    """When every fix has failed for this long, and at least three have, the filter doubts itself and takes the next."""
+
+
+class Assumptions(Settings):
+    """What the filter believes of its sensors, where that differs from what they do. Keys are the sensors' own."""
+
+    imu: dict[str, Any] | None = None
+    """Laid over the vehicle's `imu`."""
+    gps: dict[str, Any] | None = None
+    """Laid over the vehicle's `gps`."""
+    wheels: dict[str, Any] | None = None
+    """Laid over the vehicle's `wheels`."""
+
+
+class NavigationSettings(Settings):
+    """How a filter uses its own vehicle's sensors."""
+
+    coupling: Literal["uncoupled", "loose", "close"] = "loose"
+    """How GPS enters: it resets the position, it updates by fixes, or it updates by pseudoranges."""
+    no_slip: NoSlipSettings | Flag = True
+    """Whether to take lateral and vertical body speed as zero, or a mapping that says how."""
+    wheel_speed: Flag = True
+    """Use the vehicle's `wheels`, if it has any."""
+    zero_velocity: Flag = True
+    """Hold velocity and heading while the `wheels` stand still."""
+    gate: GateSettings | Flag = True
+    """Whether to refuse GPS outliers, or a mapping that says how."""
+    degraded_above: Annotated[Positive, Field(ge=1)] = 2.0
+    """GPS counts as degraded, which brings aid in, when a fix reports more than this many times its usual sigma."""
+    withheld_gps: Flag = False
+    """Still get the fixes that outages and zones withhold, as a best case to compare with."""
+    delay: Literal["rewind", "extrapolate", "ignore"] = "rewind"
+    """What to do with late data: apply it at its own time, carry it to the present, or take it as current."""
+    max_age_s: Annotated[Positive, Field(le=MAX_AGE_LIMIT_S)] = 2.0
+    """Data stamped further than this from the present is dropped. It is also how far the filter can rewind."""
+    assume: Assumptions = Assumptions()
+    """What the filter believes of its sensors, where that differs from what they do."""
+
+    @property
+    def no_slip_settings(self) -> NoSlipSettings | None:
+        return NoSlipSettings() if self.no_slip is True else self.no_slip or None
+
+    @property
+    def gate_settings(self) -> GateSettings | None:
+        return GateSettings() if self.gate is True else self.gate or None
