@@ -1,0 +1,115 @@
+"""Warnings about a run in plain words, for the terminal and the page."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from grimmsim.records import Array
+from grimmsim.results.result import Result
+
+OVERCONFIDENT, NEVER_AIDED, WRONG_TRACK = "overconfident", "never aided", "aided from the wrong track"
+
+_FALSE_ALARM = 0.01  # the chance that a run of honest filters gets a warning of overconfidence
+_HARMLESS_ANEES = 2.0  # up to here, the claimed sigma is at least 0.7 of the true one
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: str
+    vehicle: str
+    filter: str
+    text: str  # a whole sentence
+
+
+def findings(result: Result) -> list[Finding]:
+    """What a reader should know before trusting the run's figures. Those that need an absent table are left out."""
+    return [*_overconfident(result), *_never_aided(result), *_wrong_track(result)]
+
+
+def independent_samples(whitened: Array) -> float:
+    """How many independent samples the mean square of these (n, axes) errors is worth.
+
+    For Gaussian errors with autocorrelation r(k), the mean square has the variance that it would have over
+    n / sum((1 - |k|/n) r(k)^2) independent ones. The mean is not removed, so a constant error counts once.
+    """
+    count = len(whitened)
+    spectrum = np.fft.rfft(whitened, 2 * count, axis=0)
+    products = np.fft.irfft(np.abs(spectrum) ** 2, axis=0)[:count].sum(axis=1) / np.arange(count, 0, -1)
+    if not products[0] > 0:
+        return 1.0
+    squared = np.minimum((products / products[0]) ** 2, 1)
+    return max(1.0, count / (2 * float(np.sum(squared * (1 - np.arange(count) / count))) - 1))
+
+
+def anees_limit(samples: float, chance: float) -> float:
+    """The ANEES that an honest filter passes with this chance, over so many independent samples of 2 degrees each."""
+    from scipy.special import gammainccinv
+
+    return float(gammainccinv(samples, chance)) / samples
+
+
+def _overconfident(result: Result) -> Iterator[Finding]:
+    summary = result.summary
+    if "anees" not in summary:
+        return
+    phases = summary[summary["phase"] != "all"]
+    suspects = phases[phases["anees"] > _HARMLESS_ANEES].sort_values("anees", ascending=False, kind="stable")
+    if suspects.empty:
+        return
+    estimates = result.estimates if "estimates" in result.tables else None
+    rows_of = estimates.groupby(["vehicle", "filter", "phase"], observed=True).indices if estimates is not None else {}
+    told = set()
+    for row in suspects.itertuples():
+        samples = 1.0
+        if estimates is not None and (rows := rows_of.get((row.vehicle, row.filter, row.phase))) is not None:
+            samples = independent_samples(_whitened(estimates.iloc[rows]))
+        if (row.vehicle, row.filter) not in told and row.anees > anees_limit(samples, _FALSE_ALARM / len(phases)):
+            told.add((row.vehicle, row.filter))
+            when = "in the outage" if row.phase == "outage" else "with GPS"
+            text = (
+                f"{_who(row)} is overconfident {when}: its error is {np.sqrt(row.anees):.1f} times what it claims "
+                f"(ANEES {row.anees:.1f}, where 1 is honest)."
+            )
+            yield Finding(OVERCONFIDENT, row.vehicle, row.filter, text)
+
+
+def _whitened(estimates: Any) -> Array:
+    """Each error's direction, with the length that its NEES gives it."""
+    scored = estimates[estimates["error_m"] > 0]
+    if scored.empty:
+        return np.zeros((1, 2))
+    scale = np.sqrt(scored["nees"].to_numpy(float)) / scored["error_m"].to_numpy(float)
+    return np.asarray(scored[["along_m", "cross_m"]].to_numpy(float) * scale[:, None])
+
+
+def _never_aided(result: Result) -> Iterator[Finding]:
+    if "filters" not in result.tables or "takes_aid" not in (filters := result.table("filters")):
+        return
+    summary = result.summary
+    starved = filters[filters["takes_aid"] & (filters["aid_used"] == 0)]
+    for row in summary[summary["phase"] == "outage"].merge(starved, on=["vehicle", "filter"]).itertuples():
+        text = (
+            f"{_who(row)} lost GPS and was never aided. Aid needs a neighbour in radio range, "
+            "and a radar on one of the two that sees the other."
+        )
+        yield Finding(NEVER_AIDED, row.vehicle, row.filter, text)
+
+
+def _wrong_track(result: Result) -> Iterator[Finding]:
+    if "aid" not in result.tables or "right_track" not in (aid := result.table("aid")):
+        return
+    used = aid[aid["use"] == "used"]
+    wrong = used[used["locked"].astype(bool) & used["right_track"].isin([False])]
+    totals = used.groupby(["vehicle", "filter"], observed=True).size()
+    for key, rows in wrong.groupby(["vehicle", "filter"], observed=True):
+        text = (
+            f"{_who(next(rows.itertuples()))} was aided from the wrong track in {len(rows)} of {totals[key]} updates, "
+            f"first at {rows['time_s'].min():.1f} s: it took another object for itself or for the sender."
+        )
+        yield Finding(WRONG_TRACK, *key, text)
+
+
+def _who(row: Any) -> str:
+    return f"Filter '{row.filter}' of {row.vehicle}"

@@ -1,0 +1,112 @@
+"""What a run leaves behind: its world, its seed and its tables."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import yaml
+
+from grimmsim.errors import InputError, suggestion
+from grimmsim.table import Table
+from grimmsim.version import __version__
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TableSource: TypeAlias = "Table | pd.DataFrame | Callable[[], Table | pd.DataFrame]"
+
+# The columns of the tables that are there, with no rows, when nothing applies.
+_WHEN_EMPTY = {
+    "messages": ("sender", "receiver", "sent_s", "received_s", "fate"),
+    "alerts": ("time_s", "vehicle", "monitor", "object", "level"),
+}
+
+
+class Result:
+    """The outcome of one run. A table is made, or read from disk, when it is first asked for."""
+
+    def __init__(
+        self,
+        world_yaml: str | Callable[[], str],
+        seed: int,
+        input_hashes: Mapping[str, str],
+        tables: Mapping[str, TableSource],
+        warnings: Iterable[str] = (),
+        version: str = __version__,
+    ) -> None:
+        self.seed = int(seed)
+        self.input_hashes = dict(input_hashes)
+        self.warnings = list(warnings)
+        self.version = version
+        self._world_yaml = world_yaml
+        self._sources = dict(tables)
+        self._frames: dict[str, pd.DataFrame] = {}
+
+    @cached_property
+    def world_yaml(self) -> str:
+        """The world that was run, fully resolved."""
+        return self._world_yaml() if callable(self._world_yaml) else self._world_yaml
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The same world as plain data. It is not validated again, so an old run opens as it was stored."""
+        return yaml.load(self.world_yaml, getattr(yaml, "CSafeLoader", yaml.SafeLoader)) or {}
+
+    @property
+    def name(self) -> str:
+        return str(self.settings.get("name") or "world")
+
+    @property
+    def tables(self) -> list[str]:
+        """The names that `table` takes."""
+        return [*self._sources, *(name for name in _WHEN_EMPTY if name not in self._sources and self._is_on(name))]
+
+    def table(self, name: str) -> "pd.DataFrame":
+        if name not in self._frames:
+            made = self.arrays(name)
+            self._frames[name] = made.frame() if isinstance(made, Table) else made
+        return self._frames[name]
+
+    def arrays(self, name: str) -> "Table | pd.DataFrame":
+        """A table in the form in which it was made, with no DataFrame built for it."""
+        if name in self._sources:
+            source = self._sources[name]
+            made = self._sources[name] = source() if callable(source) else source
+            return made
+        if not self._is_on(name):
+            raise InputError(f"the table '{name}' was not recorded: set record.{name} to true, and run again")
+        if name not in _WHEN_EMPTY:
+            raise InputError(f"this run has no table '{name}': {suggestion(name, self.tables)}")
+        text: dict[str, list[str]] = {column: [] for column in _WHEN_EMPTY[name] if not column.endswith("_s")}
+        return Table({column: np.empty(0, int if column in text else float) for column in _WHEN_EMPTY[name]}, text)
+
+    @property
+    def summary(self) -> "pd.DataFrame":
+        return self.table("summary")
+
+    @property
+    def estimates(self) -> "pd.DataFrame":
+        return self.table("estimates")
+
+    @property
+    def messages(self) -> "pd.DataFrame":
+        return self.table("messages")
+
+    @property
+    def alerts(self) -> "pd.DataFrame":
+        return self.table("alerts")
+
+    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
+        """Store the run in a new or empty folder, or with `overwrite` in place of another run."""
+        from grimmsim.results.store import save_run
+
+        return save_run(self, folder, overwrite=overwrite)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.name!r}, seed {self.seed}: {', '.join(self.tables)}>"
+
+    def _is_on(self, name: str) -> bool:
+        return (self.settings.get("record") or {}).get(name) is not False

@@ -1,0 +1,123 @@
+"""The readable summary of a run, as `grimmsim run` prints it."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+from rich.console import Console, RenderableType
+
+from grimmsim.results.findings import findings
+from grimmsim.results.result import Result
+from grimmsim.results.text import counted, number, plain, text_table
+
+_MOST_ROWS = 24  # a longer table is pooled, or cut to its worst rows
+_WORST_ROWS = 5
+_MOST_WARNINGS = 4  # of one kind
+_FIGURES = {"mean_m": "mean", "rmse_m": "RMSE", "p95_m": "95 %", "max_m": "max", "final_m": "final", "anees": "ANEES"}
+_YARDSTICK = "central"
+
+
+def print_summary(result: Result, console: Console | None = None) -> None:
+    """Errors first, then whatever the run had of links, cut-ins and platoons, then the warnings."""
+    console = console or Console()
+    console.print(plain(f"{result.name}, seed {result.seed}", "bold"))
+    for section in (_errors, _links, _cut_ins, _platoons, _warnings):
+        if parts := list(section(result)):
+            console.print()
+            for part in parts:
+                console.print(part)
+
+
+def _errors(result: Result) -> Iterator[RenderableType]:
+    summary = result.summary
+    if summary.empty:
+        yield plain("There are no errors to show: no filter gave an estimate at a time with a reference.")
+        return
+    phases = summary[summary["phase"] != "all"]
+    title = "Horizontal error in metres." + (" ANEES is 1 if honest, above 1 if overconfident." * ("anees" in summary))
+    yield plain(title)
+    if len(phases) <= _MOST_ROWS:
+        yield _error_table(phases)
+    else:
+        yield _error_table(_pooled(phases))
+        yield ""
+        yield plain("The largest errors. The stored summary has every vehicle.")
+        own = phases[phases["filter"] == "own"]
+        yield _error_table((own if len(own) else phases).nlargest(_WORST_ROWS, "mean_m"))
+    if (summary["filter"] == _YARDSTICK).any():
+        yield plain("* A yardstick, not a design: it sees all raw measurements and true identities.")
+
+
+def _pooled(phases: pd.DataFrame) -> pd.DataFrame:
+    """One row for each filter and phase, over all vehicles' samples. A percentile cannot be pooled from summaries."""
+    rows = []
+    for (name, phase), group in phases.groupby(["filter", "phase"], sort=False):
+        weights = group["samples"]
+        row = {"vehicle": counted(len(group), "vehicle"), "filter": name, "phase": phase}
+        row |= {key: np.average(group[key], weights=weights) for key in ("mean_m", "anees") if key in group}
+        row["rmse_m"] = np.sqrt(np.average(group["rmse_m"] ** 2, weights=weights))
+        rows.append(row | {"max_m": group["max_m"].max(), "final_m": group["final_m"].mean()})
+    return pd.DataFrame(rows)
+
+
+def _error_table(rows: pd.DataFrame) -> RenderableType:
+    figures = [name for name in _FIGURES if name in rows]
+    shown = rows.assign(filter=rows["filter"].replace(_YARDSTICK, _YARDSTICK + "*"))
+    headers = ["vehicle", "filter", "phase", *(_FIGURES[name] for name in figures)]
+    return text_table(headers, shown[["vehicle", "filter", "phase", *figures]].itertuples(index=False), 3)
+
+
+def _links(result: Result) -> Iterator[RenderableType]:
+    links = _optional(result, "links")
+    if links is None or not (sent := int(links["sent"].sum())):
+        return
+    delivered, lost = int(links["delivered"].sum()), int(links["lost"].sum())
+    line = f"{counted(len(links), 'link')}: {counted(sent, 'message')}, {100 * lost / sent:.1f} % lost"
+    if delivered:
+        latency = (links["mean_latency_s"] * links["delivered"]).sum() / delivered
+        line += f", latency {number(1e3 * latency)} ms on average"
+    yield plain(line + ".")
+
+
+def _cut_ins(result: Result) -> Iterator[RenderableType]:
+    if (scores := _optional(result, "monitor_scores")) is None:
+        return
+    columns = {
+        "cut_ins": "cut-ins",
+        "misses": "missed",
+        "median_warning_s": "median warning, s",
+        "false_alarms": "false alarms",
+    }
+    yield plain("Cut-ins. The warning is the time from red until the object enters the lane.")
+    yield from _capped(scores, ["vehicle", "monitor"], columns, worst=["misses", "false_alarms"])
+
+
+def _platoons(result: Result) -> Iterator[RenderableType]:
+    if (_optional(result, "platoon_summary")) is None:
+        return
+    yield from ()
+
+
+def _capped(
+    rows: pd.DataFrame, names: list[str], columns: dict[str, str], worst: list[str]
+) -> Iterator[RenderableType]:
+    shown = rows if len(rows) <= _MOST_ROWS else rows.nlargest(_WORST_ROWS, worst)
+    yield text_table([*names, *columns.values()], shown[[*names, *columns]].itertuples(index=False), len(names))
+    if len(shown) < len(rows):
+        yield plain(f"These are the worst of {len(rows)} rows. The stored table has them all.")
+
+
+def _warnings(result: Result) -> Iterator[RenderableType]:
+    texts = list(result.warnings)
+    for kind, group in groupby(findings(result), key=lambda finding: finding.kind):
+        found = [finding.text for finding in group]
+        if len(found) > _MOST_WARNINGS:
+            found[_MOST_WARNINGS - 1 :] = [f"{len(found) - _MOST_WARNINGS + 1} more filters were {kind}."]
+        texts += found
+    for text in texts:
+        yield plain("Warning: ", "yellow") + plain(text)
+
+
+def _optional(result: Result, name: str) -> pd.DataFrame | None:
+    return result.table(name) if name in result.tables and len(result.table(name)) else None
