@@ -1,0 +1,87 @@
+"""What every reader returns: columns in SI units, which remember where in the file each row stood."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from grimmsim.errors import InputError
+from grimmsim.records import Array
+from grimmsim.timebase import SECONDS_PER_NS
+
+_MOST_SKIPPED = 0.1  # beyond this share, rows out of order are no glitch but a wrong column or a second recording
+
+
+@dataclass(frozen=True)
+class Rows:
+    path: Path
+    values: dict[str, Array]  # by the name of the quantity
+    places: Array  # the number of each row's line, point or message
+    place_word: str = "line"
+    headers: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of each quantity, as the file writes them
+    labels: dict[str, list[str]] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)  # repairs and assumptions, for the user
+    skip_bad: bool = False
+    time_scale: str | None = None  # "utc" or "gps", where the file itself says so
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.values
+
+    def __getitem__(self, name: str) -> Array:
+        return self.values[name]
+
+    def take(self, chosen: Array | slice) -> "Rows":
+        values = {name: column[chosen] for name, column in self.values.items()}
+        return replace(self, values=values, places=self.places[chosen])
+
+    def adding(self, **values: Array) -> "Rows":
+        return replace(self, values=self.values | values)
+
+    def noting(self, notice: str) -> "Rows":
+        return replace(self, notices=[*self.notices, f"{self.path.name}: {notice}"])
+
+    def where(self, row: int | None, name: str | None = None, axis: int | None = None) -> str:
+        place = "" if row is None else f", {self.place_word} {self.places[row]}"
+        headers = self.headers.get(name or "", ())
+        headers = headers if axis is None else headers[axis : axis + 1]
+        named = ", ".join(f"'{header}'" for header in headers[:3])
+        return f"{self.path}{place}" + (f", column{'s' if headers[1:] else ''} {named}" if headers else "")
+
+    def error(self, row: int | None, name: str | None, cause: str) -> InputError:
+        return InputError(f"{self.where(row, name)}: {cause}")
+
+    def without(self, bad: Array, name: str, cause: str) -> "Rows":
+        """Refuse the first bad row, or leave them all out if the user allows it. `bad` is (n,) or (n, axes)."""
+        if not bad.any():
+            return self
+        row, *axis = np.argwhere(bad)[0]
+        dropped = bad.reshape(len(bad), -1).any(axis=1)
+        if dropped.all():
+            raise InputError(f"{self.where(None, name, *axis)}: in every row, {cause}")
+        if not self.skip_bad:
+            mend = "mend the row, or set `bad_rows: skip`"
+            raise InputError(f"{self.where(row, name, *axis)}: {cause}; {mend}")
+        first = f"{self.place_word} {self.places[row]}"
+        return self.take(~dropped).noting(f"left out {counted(dropped.sum(), 'row')}, first {first}, where {cause}")
+
+    def in_time_order(self, name: str = "time", *, repeats: bool = False) -> "Rows":
+        """These rows, once their times are known to rise, or with `repeats` never to fall."""
+        times = self[name]
+        latest = np.maximum.accumulate(times)[:-1]
+        bad = np.r_[False, times[1:] < latest if repeats else times[1:] <= latest][: len(times)]
+        if not bad.any():
+            return self
+        row = int(bad.argmax())
+        back_s = (int(times[row - 1]) - int(times[row])) * SECONDS_PER_NS
+        cause = f"time runs backwards by {back_s:.6g} s" if back_s else "the time repeats that of the row before"
+        if bad.sum() > max(3, _MOST_SKIPPED * len(bad)):
+            hint = "is the file sorted by time" if back_s else "is it one vehicle's, with all the digits of its times"
+            raise self.error(row, name, f"{cause}, and {bad.sum()} of {len(bad)} rows do not advance; {hint}?")
+        return self.without(bad, name, cause)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
