@@ -8,7 +8,10 @@ from pydantic import BeforeValidator, Field, model_validator
 from grimmsim.settings import Count, Fraction, Name, NonNegative, Number, Positive, Settings
 
 MAX_MODELS = 16
-_DEFAULT_NOISE = {"cv": 0.02, "ca": 8.0, "ct": 0.5}
+_ACCEL_NOISE = {"cv": (0.02, 0.1), "ca": (0.0, 0.0), "ct": (0.05, 1.5)}
+_JERK_NOISE = (8.0, 16.0)
+
+Density = NonNegative | tuple[NonNegative, NonNegative]
 
 
 class ModelSettings(Settings):
@@ -18,11 +21,11 @@ class ModelSettings(Settings):
     """Constant velocity, constant acceleration or constant turn, relative to the observer."""
     name: Name | None = None
     """What results call it; by default its `model`, with the turn rate if that is fixed."""
-    accel_noise_m2ps3: NonNegative | None = None
-    """Density of white acceleration; by default 0.02 for `cv`, 0 for `ca` and 0.5 for `ct`."""
-    jerk_noise_m2ps5: NonNegative | None = None
-    """Density of white jerk, for `ca` alone; by default 8."""
-    position_noise_m2ps: NonNegative = 0.0
+    accel_noise_m2ps3: Density | None = None
+    """Density of white acceleration, or `[forward, left]`; by default `cv` [0.02, 0.1], `ca` 0, `ct` [0.05, 1.5]."""
+    jerk_noise_m2ps5: Density | None = None
+    """Density of white jerk, for `ca` and for a `ct` whose rate is `estimated`; by default [8, 16]."""
+    position_noise_m2ps: Density = 0.0
     """Density of a random walk in position, the thesis's q_P."""
     turn_rate_radps: Number | tuple[Number, ...] | Literal["estimated", "observer"] | None = None
     """For `ct`: a number, a list (a model for each), `estimated` from the state, or the `observer`'s (the default)."""
@@ -31,21 +34,23 @@ class ModelSettings(Settings):
     def _keys_suit_the_model(self) -> Self:
         if self.model != "ct" and self.turn_rate_radps is not None:
             raise ValueError(f"a {self.model} model does not turn: remove turn_rate_radps, or use model ct")
-        if self.model != "ca" and self.jerk_noise_m2ps5 is not None:
-            raise ValueError(f"a {self.model} model has no jerk: set accel_noise_m2ps3, or use model ca")
+        if not self._accelerates and self.jerk_noise_m2ps5 is not None:
+            raise ValueError(f"this {self.model} model has no jerk: set accel_noise_m2ps3, or use model ca")
         if self.turn_rate_radps == ():
             raise ValueError("turn_rate_radps is an empty list: give at least one rate")
         return self
 
     @property
-    def accel_noise(self) -> float:
-        default = 0.0 if self.model == "ca" else _DEFAULT_NOISE[self.model]
-        return default if self.accel_noise_m2ps3 is None else self.accel_noise_m2ps3
+    def _accelerates(self) -> bool:
+        return self.model == "ca" or self.turn_rate_radps == "estimated"
 
     @property
-    def jerk_noise(self) -> float:
-        default = _DEFAULT_NOISE["ca"] if self.model == "ca" else 0.0
-        return default if self.jerk_noise_m2ps5 is None else self.jerk_noise_m2ps5
+    def densities(self) -> list[tuple[float, float]]:
+        """Of the noise that drives position, velocity and acceleration: each forward and left."""
+        given = (self.position_noise_m2ps, self.accel_noise_m2ps3, self.jerk_noise_m2ps5)
+        defaults = (0.0, _ACCEL_NOISE[self.model], _JERK_NOISE if self._accelerates else 0.0)
+        chosen = (default if value is None else value for value, default in zip(given, defaults, strict=True))
+        return [value if isinstance(value, tuple) else (value, value) for value in chosen]
 
     @property
     def label(self) -> str:
@@ -82,7 +87,7 @@ class TrackerSettings(Settings):
     """The least number of returns that confirms a track."""
     coast_s: Positive = 1.0
     """How long a confirmed track lives on with no return."""
-    merge_m: NonNegative = 1.5
+    merge_m: NonNegative = 2.0
     """Tracks this close that move alike are one object; 0 never merges."""
     envelope_m: Positive = 3.0
     """For `envelope`: how far a return's range may lie from the expected range."""

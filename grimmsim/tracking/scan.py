@@ -1,0 +1,142 @@
+"""One scan through the tracker: predict, gate, associate by global nearest neighbour, update, review."""
+
+import math
+
+import numpy as np
+
+from grimmsim.compiled import kernel
+from grimmsim.records import AZIMUTH, RANGE, RANGE_RATE, Array, Row
+from grimmsim.tracking.assignment import best_assignment
+from grimmsim.tracking.imm import Return, blend, combine, correct, propagate, read_return, switching_over, weigh
+from grimmsim.tracking.layout import CT_ESTIMATED, LIVE, STATES, X, Y
+from grimmsim.tracking.life import note_return, report_tracks, review_tracks, start_tracks
+from grimmsim.tracking.models import add_process_noise, fill_transition, observe, turn_rate, wrapped
+from grimmsim.tracking.near_face import slide_variances
+
+Step = tuple[float, float, float, float]  # seconds, the observer's turn and its variance, the observer's yaw rate
+
+# A coasting track's gate grows until it would hold the next vehicle, so it reaches no further than this plus noise.
+_REACH_M, _REACH_SIGMAS = 1.0, 4.0
+# A return this close, plus noise, is the object's own after a jolt that no model foresaw.
+_JOLT_M, _JOLT_MPS, _JOLT_SIGMAS = 0.2, 1.0, 2.5
+_LEAST_GAIN = 1e-3
+
+
+@kernel
+def scan_nearest(
+    setups: Array, radar: int, step: Step, lives: Array, modes: Array, counters: Array, returns: Array, out: Array
+) -> int:
+    """Take in a scan, write the confirmed tracks into `out`, and give their number."""
+    setup = setups[radar]
+    predict_tracks(setup, step, lives, modes, counters[LIVE])
+    odds = log_odds(setup, lives, modes, counters[LIVE], returns, np.bool_(True))
+    for confirmed in (True, False):
+        take_nearest(setup, lives, modes, returns, odds, confirmed)
+    for track in range(counters[LIVE]):
+        combine(modes, track, lives[track])
+    start_tracks(lives, modes, counters, setup, returns)
+    review_tracks(lives, modes, counters, setup)
+    return report_tracks(lives, counters[LIVE], out)
+
+
+@kernel
+def predict_tracks(setup: Row, step: Step, lives: Array, modes: Array, count: int) -> None:
+    """Mix each track's modes, move them on to this scan, and work out the returns that they expect."""
+    setup["dt"], setup["turn"], setup["turn_variance"], setup["yaw_rate"] = step
+    size = modes.shape[1]
+    switching, transitions = switching_over(setup, size), np.empty((size, STATES, STATES))
+    spare = len(modes) - 1
+    for track in range(count):
+        life = lives[track]
+        life["source"] = -1
+        life["age_s"] += setup["dt"]
+        life["unseen_s"] += setup["dt"]
+        life["in_view"] = life["near_face"] == setup["near_face"] and _covers(setup, life)
+        slide_x, slide_y = slide_variances(life, setup) if life["near_face"] else (0.0, 0.0)
+        for model in range(size):
+            modes[spare, model] = modes[track, model]
+            modes[spare, model]["probability"] *= switching[model, model]
+            for other in range(size):
+                if other != model:
+                    weight = switching[other, model] * modes[track, other]["probability"]
+                    blend(modes[spare, model], modes[track, other], weight)
+        for model in range(size):
+            mixed, mode, kind = modes[spare, model], modes[track, model], setup["kind"][model]
+            if track == 0 or kind == CT_ESTIMATED:
+                fill_transition(transitions[model], kind, turn_rate(setup, model, mixed), setup["dt"], setup["turn"])
+            propagate(mixed, transitions[model], mode)
+            add_process_noise(mode, setup, model)
+            mode["covariance"][X, X] += slide_x
+            mode["covariance"][Y, Y] += slide_y
+            observe(mode, setup)
+
+
+@kernel
+def log_odds(setup: Row, lives: Array, modes: Array, count: int, returns: Array, allow_jolts: bool) -> Array:
+    """For each track and return, log(Pd likelihood / clutter density), or minus infinity outside the gate."""
+    odds, log_detection = np.empty((count, len(returns))), math.log(setup["detection_probability"])
+    for row in range(len(returns)):
+        z = read_return(returns, row)
+        with_rate = 0 if math.isnan(z[RANGE_RATE]) else 1
+        gate, sigma_m, sigma_rad = setup["gate"][with_rate], math.sqrt(z[3]), math.sqrt(z[5])
+        for track in range(count):
+            odds[track, row], life = -math.inf, lives[track]
+            if life["near_face"] != setup["near_face"] or not _may_gate(modes, track, z, gate):
+                continue
+            expected = modes[track, 0]["expected"]
+            along = abs(z[RANGE] - expected[RANGE])
+            across = abs(wrapped(z[AZIMUTH] - expected[AZIMUTH])) * z[RANGE]
+            sigma_across = sigma_rad * z[RANGE]
+            far = along > _REACH_M + _REACH_SIGMAS * sigma_m or across > _REACH_M + _REACH_SIGMAS * sigma_across
+            if far and life["id"] > 0 and life["misses"] > 0 and gate < math.inf:
+                continue
+            distance, likelihood = weigh(modes, track, z)
+            close = along < _JOLT_M + _JOLT_SIGMAS * sigma_m and across < _JOLT_M + _JOLT_SIGMAS * sigma_across
+            jolt = allow_jolts and close and not abs(z[RANGE_RATE] - expected[RANGE_RATE]) > _JOLT_MPS
+            if distance <= gate or jolt:
+                odds[track, row] = log_detection + likelihood - setup["log_clutter"][with_rate]
+    return odds
+
+
+@kernel
+def take_nearest(setup: Row, lives: Array, modes: Array, returns: Array, odds: Array, confirmed: bool) -> None:
+    """Update the confirmed or the tentative tracks, each with at most one of the returns that are still free."""
+    gains, waiting = np.empty(odds.shape), 0
+    log_miss = math.log(1 - setup["detection_probability"] * setup["gate_probability"])
+    for track in range(len(odds)):
+        wanted = (lives[track]["id"] > 0) == confirmed
+        waiting += wanted
+        for row in range(len(returns)):
+            gated = wanted and odds[track, row] > -math.inf
+            gains[track, row] = max(odds[track, row] - log_miss, _LEAST_GAIN) if gated else 0.0
+    if waiting == 0:
+        return
+    for track in range(len(odds)):
+        if lives[track]["source"] >= 0:
+            for other in range(len(odds)):
+                gains[other, lives[track]["source"]] = 0.0
+    chosen = best_assignment(gains)
+    for track in range(len(odds)):
+        if chosen[track] >= 0:
+            correct(modes, track, read_return(returns, chosen[track]))
+            note_return(lives[track], setup, chosen[track], odds[track, chosen[track]])
+
+
+@kernel
+def _covers(setup: Row, life: Row) -> bool:
+    dx, dy = life["state"][X] - setup["lever"][0], life["state"][Y] - setup["lever"][1]
+    off_axis, covered = abs(wrapped(math.atan2(dy, dx) - setup["yaw"])), False
+    for beam in range(len(setup["beams"])):
+        covered |= dx * dx + dy * dy < setup["beams"][beam, 0] ** 2 and off_axis <= setup["beams"][beam, 1]
+    return covered
+
+
+@kernel
+def _may_gate(modes: Array, track: int, z: Return, gate: float) -> bool:
+    """A quick test by range alone, which spares most pairs the full one."""
+    possible = False
+    for model in range(modes.shape[1]):
+        mode = modes[track, model]
+        miss = (z[RANGE] - mode["expected"][RANGE]) ** 2
+        possible |= miss <= gate * (mode["spread"][RANGE, RANGE] + z[3]) + _JOLT_M**2
+    return possible

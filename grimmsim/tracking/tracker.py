@@ -1,0 +1,115 @@
+"""The tracker of one vehicle, which all of its radars, lidars and cameras feed."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from grimmsim.errors import InputError, RunError
+from grimmsim.plugin import Plugin, code_name
+from grimmsim.records import TRACK, Array, Scan, TrackSet
+from grimmsim.specs import RadarSpec
+from grimmsim.timebase import NS_PER_S
+from grimmsim.tracking.envelope import scan_envelopes
+from grimmsim.tracking.layout import LIFE, LIVE, MODE, make_setups
+from grimmsim.tracking.probabilistic import scan_weighted
+from grimmsim.tracking.scan import scan_nearest
+from grimmsim.tracking.settings import TrackerSettings
+
+_SPARE_ROWS = 2  # the kernels work in the last rows of `modes`
+_NO_SENDERS = np.empty((0, 2))
+_KERNELS: dict[str, Callable[..., int]] = {"gnn": scan_nearest, "pda": scan_weighted, "jpda": scan_weighted}
+
+
+class AnyTracker(Protocol):
+    """What a vehicle asks of its tracker."""
+
+    model_names: tuple[str, ...]
+
+    def update(
+        self, scan: Scan, turn_rad: float, turn_variance: float, yaw_rate_radps: float, expected: Array | None = None
+    ) -> TrackSet: ...
+
+    def mode_probabilities(self) -> Array: ...
+
+
+class Tracker:
+    """An IMM for each object. Tracks are relative to the observer's centre, in its body axes."""
+
+    def __init__(self, settings: TrackerSettings, radars: tuple[RadarSpec, ...]) -> None:
+        self.model_names = settings.model_names
+        self._setups = make_setups(settings, radars)
+        self._kernel = _KERNELS.get(settings.association)
+        self._confirms_at_once = settings.confirm_returns == 1
+        self._lives = np.zeros(0, LIFE)
+        self._modes = np.zeros((_SPARE_ROWS, len(self.model_names)), MODE)
+        self._counters = np.zeros(2, np.int64)
+        self._stamp_ns: int | None = None
+
+    def update(
+        self, scan: Scan, turn_rad: float, turn_variance: float, yaw_rate_radps: float, expected: Array | None = None
+    ) -> TrackSet:
+        """Take in a scan and give the confirmed tracks.
+
+        `turn_rad` is the observer's own yaw since the last scan of any sensor. `expected` serves `envelope` alone:
+        a row for each sender, with its index, its distance from centre to centre and, optionally, half its length.
+        A scan stamped before the last one is taken to be as old as that one.
+        """
+        last_ns = scan.stamp_ns if self._stamp_ns is None else self._stamp_ns
+        self._stamp_ns = stamp_ns = max(scan.stamp_ns, last_ns)
+        step = ((stamp_ns - last_ns) / NS_PER_S, float(turn_rad), float(turn_variance), float(yaw_rate_radps))
+        live = self._counters.item(LIVE)
+        most = live + len(scan.returns) + (0 if expected is None else len(expected))
+        if most > len(self._lives):
+            self._make_room(live, most + 8)
+        out = np.empty(most if self._confirms_at_once else live, TRACK)
+        arguments = (self._setups, scan.radar, step, self._lives, self._modes, self._counters, scan.returns, out)
+        if self._kernel:
+            count = self._kernel(*arguments)
+        else:
+            count = scan_envelopes(*arguments, _NO_SENDERS if expected is None else np.asarray(expected, float))
+        return TrackSet(stamp_ns, out[:count])
+
+    def mode_probabilities(self) -> Array:
+        """(tracks, models), for the last tracks given."""
+        live = self._counters.item(LIVE)
+        return self._modes["probability"][:live][self._lives["id"][:live] > 0]
+
+    def _make_room(self, live: int, capacity: int) -> None:
+        lives, modes = np.zeros(capacity, LIFE), np.zeros((capacity + _SPARE_ROWS, len(self.model_names)), MODE)
+        lives[:live], modes[:live] = self._lives[:live], self._modes[:live]
+        self._lives, self._modes = lives, modes
+
+
+class _CustomTracker:
+    """Checks what a user's tracker gives, and stands in for the parts that it may leave out."""
+
+    def __init__(self, plugin: Plugin, radars: tuple[RadarSpec, ...]) -> None:
+        self._name, self._tracker, self._count = code_name(plugin.code), plugin.build(radars), 0
+        if not callable(getattr(self._tracker, "update", None)):
+            raise InputError(f"{self._name}: a tracker needs update(scan, turn_rad, turn_variance, yaw_rate_radps)")
+        self.model_names = tuple(getattr(self._tracker, "model_names", ()))
+
+    def update(
+        self, scan: Scan, turn_rad: float, turn_variance: float, yaw_rate_radps: float, expected: Array | None = None
+    ) -> TrackSet:
+        found = self._tracker.update(scan, turn_rad, turn_variance, yaw_rate_radps)
+        if not isinstance(found, TrackSet) or getattr(found.tracks, "dtype", None) != TRACK:
+            raise RunError(f"{self._name}: update must return a TrackSet whose tracks are an array of records.TRACK")
+        tracks = np.array(found.tracks, ndmin=1)
+        if not (np.isfinite(tracks["state"]).all() and np.isfinite(tracks["covariance"]).all()):
+            raise RunError(f"{self._name}: a track is not finite at {scan.stamp_ns / NS_PER_S:g} s")
+        if (tracks["source"] >= len(scan.returns)).any():
+            raise RunError(f"{self._name}: a track's source must be a row of the scan's returns, or -1")
+        self._count = len(tracks)
+        return TrackSet(found.stamp_ns, tracks)
+
+    def mode_probabilities(self) -> Array:
+        return self._tracker.mode_probabilities() if self.model_names else np.empty((self._count, 0))
+
+
+def make_tracker(settings: TrackerSettings | Plugin, radars: tuple[RadarSpec, ...]) -> AnyTracker:
+    """Our tracker, or a user's own, which is made as `Class(radars, **options)`."""
+    if isinstance(settings, TrackerSettings):
+        return Tracker(settings, radars)
+    return _CustomTracker(settings, radars)
