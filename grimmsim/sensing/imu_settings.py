@@ -1,7 +1,7 @@
 """The keys of an IMU. Noise is given for each sample or in a data sheet's units, and each in one way only."""
 
 import math
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import model_validator
 
@@ -26,6 +26,8 @@ _FORMS: dict[str, dict[str, float | None]] = {
 
 class ImuSettings(SensorSettings, LoggedImu):
     """Three accelerometers and three gyros. An error that is not given is zero."""
+
+    alternatives: ClassVar[tuple[tuple[str, ...], ...]] = tuple(tuple(forms) for forms in _FORMS.values())
 
     rate_hz: Rate = 100.0
     """Samples each second."""

@@ -64,9 +64,7 @@ def at_most_one(settings: Settings, *keys: str) -> None:
     """Refuse two keys that say the same thing in different ways."""
     given = [key for key in keys if getattr(settings, key) is not None]
     if len(given) > 1:
-        raise ValueError(
-            f"'{given[0]}' and '{given[1]}' set the same thing: keep one, and set the other to null if it is a preset's"
-        )
+        raise ValueError(f"'{given[0]}' and '{given[1]}' set the same thing: remove one, or override it with null")
 
 
 class WheelSettings(SensorSettings, Logged):
