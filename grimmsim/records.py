@@ -23,6 +23,9 @@ IMU_STAMP, IMU_FORCE, IMU_RATE, IMU_COLUMNS = 0, 1, 4, 7  # ns; specific force, 
 # Columns of a scan's returns, in the sensor's own frame. Range rate and its sigma are NaN where it is not measured.
 RANGE, RANGE_RATE, AZIMUTH, SIGMA_RANGE, SIGMA_RANGE_RATE, SIGMA_AZIMUTH, SLOT, RETURN_COLUMNS = range(8)
 
+# Columns of an epoch's satellites: number, position (3) and velocity (3) in the navigation frame, and measurements.
+SATELLITE, SATELLITE_POSITION, SATELLITE_VELOCITY, PSEUDORANGE, PSEUDORANGE_RATE, SATELLITE_COLUMNS = 0, 1, 4, 7, 8, 9
+
 
 @dataclass(slots=True)
 class Measurement:
@@ -35,7 +38,25 @@ class GpsFix(Measurement):
 
     position: Array  # (3,)
     velocity: Array | None = None  # (3,); a component that is not measured is NaN
-    noise_scale: float = 1.0  # the receiver's own word on how many times its usual sigma this fix has
+    noise_scale: float = 1.0  # the receiver's own word on how many times its usual white noise this fix has
+
+
+@dataclass(slots=True)
+class SatelliteEpoch(Measurement):
+    """What a receiver that measures pseudoranges gives."""
+
+    satellites: Array  # (n, SATELLITE_COLUMNS); the rate is NaN without Doppler
+    fix: GpsFix | None  # by least squares; None with fewer than four satellites
+    noise_scale: float = 1.0
+
+
+@dataclass(slots=True)
+class PeerRanges(Measurement):
+    """One round of ultra-wideband ranging. Each peer answers with its radio address and its antenna's place."""
+
+    peers: Array  # (n,) int64
+    ranges_m: Array  # (n,)
+    lever_arms_body: Array  # (n, 3)
 
 
 @dataclass(slots=True)

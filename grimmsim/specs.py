@@ -33,6 +33,16 @@ class ImuSpec:
 
 
 @dataclass(frozen=True)
+class PseudorangeSpec:
+    """The errors of one satellite's range, and of the receiver's clock (times the speed of light)."""
+
+    white_sigma_m: float
+    correlated_sigma_m: float
+    phase_walk_m_rts: float
+    frequency_walk_mps_rts: float
+
+
+@dataclass(frozen=True)
 class GpsSpec:
     rate_hz: float
     white_sigma_m: Triple  # east, north, up
@@ -42,6 +52,7 @@ class GpsSpec:
     velocity_sigma_mps: float | None = None
     lever_arm_body: Triple = ZERO
     latency_s: float = 0.0
+    pseudoranges: PseudorangeSpec | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,14 @@ class WheelSpec:
     rate_hz: float
     sigma_mps: float
     scale_sigma: float
+    lever_arm_body: Triple = ZERO  # the point whose speed the wheels give
+
+
+@dataclass(frozen=True)
+class UwbSpec:
+    rate_hz: float
+    sigma_m: float
+    lever_arm_body: Triple = ZERO
 
 
 @dataclass(frozen=True)
@@ -81,3 +100,4 @@ class VehicleSpec:
     gps: GpsSpec | None = None
     wheels: WheelSpec | None = None
     radars: tuple[RadarSpec, ...] = ()
+    uwb: UwbSpec | None = None
