@@ -9,7 +9,7 @@ from grimmsim.sensing.log_settings import Logged
 from grimmsim.sensing.outage_settings import Obstruction, Outage, RandomOutages
 from grimmsim.sensing.settings import SensorSettings
 from grimmsim.settings import Count, Flag, Fraction, NonNegative, Number, Positive, Rate, Settings
-from grimmsim.specs import GpsSpec
+from grimmsim.specs import GpsSpec, PseudorangeSpec
 
 
 class Outliers(Settings):
@@ -93,7 +93,8 @@ class GpsSettings(SensorSettings, Logged):
             )
 
     def spec(self) -> GpsSpec:
-        white, correlated = self.sigma_m, self.correlated_sigma_m
+        white, correlated, clock = self.sigma_m, self.correlated_sigma_m, self.oscillator
+        ranging = PseudorangeSpec(white, correlated, clock.phase_walk_m_rts, clock.frequency_walk_mps_rts)
         return GpsSpec(
             rate_hz=self.rate_hz,
             white_sigma_m=(white, white, white * self.vertical_ratio),
@@ -103,4 +104,5 @@ class GpsSettings(SensorSettings, Logged):
             velocity_sigma_mps=self.velocity_sigma_mps,
             lever_arm_body=self.mount.lever_arm_body,
             latency_s=self.latency_ms / 1000,
+            pseudoranges=ranging if self.pseudoranges else None,
         )

@@ -117,7 +117,7 @@ class _RandomTimes:
         settings = self._settings
         lengths_s = self._draws.standard_exponential((max(self._BATCH, len(self._edges_ns)), 2))
         lengths_s[:, 0] *= settings.mean_gap_s
-        lengths_s[:, 1] = settings.duration_s or lengths_s[:, 1] * settings.mean_duration_s
+        lengths_s[:, 1] = settings.duration_s or lengths_s[:, 1] * (settings.mean_duration_s or 0.0)
         self._edges_ns = np.append(self._edges_ns, self._edges_ns[-1] + np.rint(lengths_s * NS_PER_S).cumsum())
 
 

@@ -4,7 +4,7 @@ import math
 
 from grimmsim.sensing.log_settings import Logged
 from grimmsim.settings import Fraction, Name, NonNegative, Number, Positive, Rate, Settings
-from grimmsim.specs import Triple, WheelSpec
+from grimmsim.specs import Triple, UwbSpec, WheelSpec
 from grimmsim.timebase import to_ns
 
 
@@ -80,7 +80,7 @@ class WheelSettings(SensorSettings, Logged):
     """Below this true speed the wheels read exactly zero."""
 
     def spec(self) -> WheelSpec:
-        return WheelSpec(self.rate_hz, self.sigma_mps, self.scale_sigma)
+        return WheelSpec(self.rate_hz, self.sigma_mps, self.scale_sigma, self.mount.lever_arm_body)
 
 
 class UwbSettings(SensorSettings):
@@ -94,3 +94,6 @@ class UwbSettings(SensorSettings):
     """The longest range that it measures."""
     loss: Fraction = 0.0
     """The share of exchanges that fail."""
+
+    def spec(self) -> UwbSpec:
+        return UwbSpec(self.rate_hz, self.sigma_m, self.mount.lever_arm_body)
