@@ -1,5 +1,6 @@
 """The world keys that lay out the road."""
 
+import math
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -8,6 +9,7 @@ from grimmsim.settings import Name, Number, Positive, Settings
 
 MIN_RADIUS_M = 2.0
 MAX_ROAD_M = 5_000_000.0
+MAX_TURNS = 5_000
 
 
 class Segment(Settings):
@@ -61,4 +63,6 @@ class RoadSettings(Settings):
             raise ValueError("a road that follows a vehicle takes its shape from it; remove segments and yaw_deg")
         if sum(segment.length_m for segment in self.segments) > MAX_ROAD_M:
             raise ValueError(f"the segments add up to more than {MAX_ROAD_M / 1000:g} km; shorten them")
+        if sum(segment.length_m * abs(segment.curvature) for segment in self.segments) > MAX_TURNS * math.tau:
+            raise ValueError(f"the arcs add up to more than {MAX_TURNS} full circles; shorten them")
         return self

@@ -5,7 +5,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from grimmsim.geometry.road_settings import RoadSettings
 from grimmsim.settings import Flag, Integer, NonNegative, Number, Positive, Settings
+
+LEAST_STRETCH = 0.1  # no lane may be shorter than this share of the centre line beside it
 
 Speed = Annotated[Number, Field(ge=-200, le=200)]
 Offset = Annotated[Number, Field(ge=-10_000, le=10_000)]
@@ -117,3 +120,17 @@ class ScriptedMotion(Settings):
 
     def start_across_m(self, lane_width_m: float) -> float:
         return self.lane * lane_width_m + self.offset_m
+
+
+def check_fits_road(motion: ScriptedMotion, road: RoadSettings) -> None:
+    """Refuse a vehicle that keeps so far to one side that it would reach the centre of a bend."""
+    offsets_m = [motion.start_across_m(road.lane_width_m)]
+    for each in sorted(motion.maneuvers, key=lambda each: each.end_s):
+        offsets_m.append(offsets_m[-1] + (each.shift_m or 0.0))
+    for segment in road.segments:
+        offset_m = max(offsets_m) if segment.curvature > 0 else min(offsets_m)
+        if 1.0 - segment.curvature * offset_m < LEAST_STRETCH:
+            raise ValueError(
+                f"it drives {abs(offset_m):g} m to the inside of a bend of radius {abs(segment.radius_m or 0):g} m; "
+                "move it nearer to lane 0, or widen the bend"
+            )
