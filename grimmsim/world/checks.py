@@ -1,0 +1,2 @@
+def check_world(world, document):
+    return []

@@ -1,0 +1,104 @@
+"""Writes `fleets` and `traffic` out as entries of `vehicles`."""
+
+from collections.abc import Iterator
+
+from grimmsim.errors import InputError
+from grimmsim.motion.recorded_settings import Traffic
+from grimmsim.motion.settings import ScriptedMotion
+from grimmsim.world.document import KeyPath, Section, place_of, placed, refusal, shortened
+from grimmsim.world.merging import merged_keys
+from grimmsim.world.resolving import Resolver
+from grimmsim.world.schema import MAX_VEHICLES, Fleet, WorldFile
+from grimmsim.world.shape import shape_of
+from grimmsim.world.validation import validate
+
+GENERATORS = ("fleets", "traffic")
+
+
+def expanded(document: Section, resolver: Resolver) -> tuple[Section, list[str]]:
+    """The document with every vehicle under `vehicles`, and any notices from reading the traffic."""
+    if all(document.get(key) is None for key in GENERATORS):
+        return document.without(*GENERATORS), []
+    shape = shape_of(WorldFile)
+    part = document.without(*(key for key in document if key not in (*GENERATORS, "format", "duration_s")))
+    plan = validate(WorldFile, resolver.resolve(part, shape, document.place))
+    if sum(fleet.count for fleet in plan.fleets.values()) > MAX_VEHICLES:
+        raise refusal(document, ("fleets",), f"a world holds at most {MAX_VEHICLES:,} vehicles; lower a `count`")
+
+    notices: list[str] = []
+    groups: list[tuple[KeyPath, dict[str, Section]]] = [
+        (("fleets", stem), dict(_members(document, stem, fleet))) for stem, fleet in plan.fleets.items()
+    ]
+    for path, traffic in _recordings(plan):
+        groups.append((path, _traffic(document, path, traffic, plan.duration_s, notices)))
+
+    made = Section(document.place)
+    for path, members in groups:
+        for name, member in members.items():
+            if name in made:
+                mend = "rename a fleet, or give the traffic a `prefix`"
+                raise refusal(document, path, f"a second vehicle would be called '{shortened(name)}'; {mend}")
+            made.put(name, member, place_of(document, path))
+
+    result = document.without(*GENERATORS)
+    listed = document.get("vehicles")
+    if isinstance(listed, Section):
+        made = merged_keys(made, listed, shape.child("vehicles"))
+    if listed is None or isinstance(listed, Section):
+        result.put("vehicles", made, document.places.get("vehicles", document.place))
+    return result, notices
+
+
+def _members(document: Section, stem: str, fleet: Fleet) -> Iterator[tuple[str, Section]]:
+    path, motion = ("fleets", stem), fleet.vehicle.motion
+    if not isinstance(motion, ScriptedMotion):
+        raise refusal(document, (*path, "vehicle", "motion"), "a fleet drives by script; for a recording use `traffic`")
+    place = place_of(document, path)
+    template = document["fleets"][stem].get("vehicle") or Section(place)
+    script = template.get("motion") or Section(place)
+    if fleet.lanes and script.get("lane") is not None:
+        raise refusal(document, (*path, "vehicle", "motion", "lane"), "this has no effect beside `lanes`; remove it")
+    lanes = fleet.lanes or (motion.lane,)
+    spacing_m = fleet.spacing_m or (fleet.gap_m or 0.0) + fleet.vehicle.type.length_m
+    last_row = (fleet.count - 1) // len(lanes)
+    for number in range(fleet.count):
+        name = f"{stem}{number + 1}"
+        _refuse_namesake(document, name, place.source)
+        row, column = divmod(number, len(lanes))
+        own_script, member = script.copy(), template.copy()
+        own_script.put("start_m", motion.start_m + (last_row - row) * spacing_m, place)
+        own_script.put("lane", lanes[column], place)
+        member.put("motion", own_script, place)
+        yield name, member
+
+
+def _refuse_namesake(document: Section, name: str, source: str) -> None:
+    """An entry of the fleet's own file that says where it starts is a vehicle in its own right, not an adjustment."""
+    value = document
+    for key in (path := ("vehicles", name, "motion", "start_m")):
+        if not isinstance(value, dict) or key not in value:
+            return
+        value = value[key]
+    if place_of(document, path).source == source:
+        raise refusal(document, path[:2], "a fleet makes a vehicle of this name too; rename it, or drop its start_m")
+
+
+def _recordings(plan: WorldFile) -> list[tuple[KeyPath, Traffic]]:
+    if isinstance(plan.traffic, tuple):
+        return [(("traffic", number), traffic) for number, traffic in enumerate(plan.traffic)]
+    return [(("traffic",), plan.traffic)] if plan.traffic else []
+
+
+def _traffic(
+    document: Section, path: KeyPath, traffic: Traffic, duration_s: float | None, notices: list[str]
+) -> dict[str, Section]:
+    from grimmsim.motion.traffic import list_traffic
+
+    if duration_s is None:
+        raise refusal(document, (), "'duration_s' is missing; say how long to simulate")
+    try:
+        vehicles, noticed = list_traffic(traffic, duration_s)
+    except InputError as error:
+        raise refusal(document, path, str(error)) from None
+    notices += noticed
+    return placed(vehicles, place_of(document, path))

@@ -1,0 +1,122 @@
+"""From a file, a name or plain data to a validated world."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from grimmsim.errors import InputError
+from grimmsim.world.checks import check_world
+from grimmsim.world.document import NOWHERE, Place, Section, placed, refusal
+from grimmsim.world.dump import plain
+from grimmsim.world.expanding import expanded
+from grimmsim.world.library import find_world, is_study
+from grimmsim.world.merging import merged_keys
+from grimmsim.world.overrides import Override, overridden
+from grimmsim.world.presets import PresetReader
+from grimmsim.world.resolving import Resolver
+from grimmsim.world.schema import FORMAT, MAX_VEHICLES, World, WorldFile
+from grimmsim.world.shape import shape_of
+from grimmsim.world.validation import described, validate
+from grimmsim.world.yaml_reader import read_yaml
+
+MAX_EXTENDS = 16
+
+WorldLike = str | os.PathLike[str] | Mapping[str, Any] | World
+
+
+@dataclass(frozen=True)
+class Source:
+    """A world as it was written, which further overrides start from."""
+
+    document: Section
+    overrides: tuple[Override, ...] = ()
+
+
+def load(world: WorldLike, overrides: Mapping[str, Any] | None = None, *, allow_code: bool = False) -> World:
+    """Read and check a world, or raise InputError.
+
+    `world` is a YAML file, a ready-made name, a mapping with a file's keys, or a world that is already loaded.
+    `overrides` maps dotted paths, such as `vehicles.*.gps.sigma_m`, to values; None removes a key.
+    `allow_code` lets the world name Python code, which is imported only when it runs.
+    """
+    source = _source_of(world)
+    allow_code = allow_code or (isinstance(world, World) and world._allow_code)
+    return _build(Source(source.document, source.overrides + _listed(overrides)), allow_code)
+
+
+def _source_of(world: WorldLike) -> Source:
+    if isinstance(world, World):
+        return world._source or Source(placed(plain(world, keep_classes=True), NOWHERE))
+    if isinstance(world, Mapping):
+        return Source(_extended(placed(world, NOWHERE), ()))
+    if not isinstance(world, str | os.PathLike):
+        raise InputError(f"a world is a file, a ready-made name or a mapping, not {described(world)}")
+    return Source(_read(find_world(world), ()))
+
+
+def _read(path: Path, extending: tuple[Path, ...]) -> Section:
+    document = read_yaml(path)
+    if is_study(document):
+        raise InputError(f"{path}: this is a study, not a world; run it with `grimmsim sweep`")
+    if document.get("name") is None:
+        document.put("name", path.stem[:200], document.place)
+    return _extended(document, (*extending, path.resolve()))
+
+
+def _extended(document: Section, extending: tuple[Path, ...]) -> Section:
+    if document.get("format") not in (None, FORMAT):  # said first, since a newer format's keys are unknown here
+        validate(World, document.without(*(key for key in document if key != "format")))
+    if (name := document.get("extends")) is None:
+        return document.without("extends")
+    if not isinstance(name, str):
+        raise refusal(document, ("extends",), f"expected a file or a ready-made name, not {described(name)}")
+    try:
+        path = find_world(name, document.places["extends"].folder)
+    except InputError as error:
+        raise refusal(document, ("extends",), str(error)) from None
+    if path.resolve() in extending or len(extending) > MAX_EXTENDS:
+        raise refusal(document, ("extends",), f"worlds extend each other in a circle, or more than {MAX_EXTENDS} deep")
+    base = _read(path, extending).without("description")
+    result = merged_keys(base, document.without("extends"), shape_of(WorldFile))
+    result.place = document.place
+    return result
+
+
+def _listed(overrides: Mapping[str, Any] | None) -> tuple[Override, ...]:
+    if overrides is None:
+        return ()
+    if not isinstance(overrides, Mapping):
+        raise InputError(f"overrides map dotted paths to values, as in {{'seed': 7}}; got {described(overrides)}")
+    section = placed(overrides, Place("override"))
+    listed = (
+        Override(path, placed(value, section.places[path]), section.places[path]) for path, value in section.items()
+    )
+    return tuple(listed)
+
+
+def _build(source: Source, allow_code: bool) -> World:
+    shape = shape_of(WorldFile)
+    document = source.document
+    presets = PresetReader(document.place.folder or Path.cwd())
+    resolver = Resolver(presets, allow_code)
+
+    # Overrides of `vehicles` wait until fleets and traffic have made theirs.
+    of_vehicles = [override for override in source.overrides if override.path.startswith("vehicles.")]
+    for override in source.overrides:
+        if override.path == "extends":
+            raise InputError(f"{override.place}: extends: this cannot be overridden; name the other world itself")
+        if not override.path.startswith("vehicles."):
+            document = overridden(document, override, shape, presets)
+    document, notices = expanded(document, resolver)
+    for override in of_vehicles:
+        document = overridden(document, override, shape, presets)
+    if isinstance(document.get("vehicles"), dict) and len(document["vehicles"]) > MAX_VEHICLES:
+        raise refusal(document, ("vehicles",), f"a world holds at most {MAX_VEHICLES:,} vehicles")
+
+    document = resolver.resolve(document, shape, document.place)
+    world = validate(World, document, shape)
+    world._warnings = (*notices, *check_world(world, document))
+    world._source, world._allow_code = source, allow_code
+    return world

@@ -1,0 +1,162 @@
+"""The keys at the top of a world."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import Discriminator, Field, PrivateAttr, Tag, field_validator, model_validator
+
+from grimmsim.geometry.earth import Origin
+from grimmsim.geometry.road_settings import RoadSettings
+from grimmsim.motion.recorded_settings import Traffic
+from grimmsim.network.settings import NetworkSettings
+from grimmsim.platoon.settings import PlatoonSettings
+from grimmsim.sensing.gps_settings import Constellation
+from grimmsim.sensing.outage_settings import GpsZone, SharedOutage
+from grimmsim.settings import Count, Flag, Integer, Name, NonNegative, Number, Positive, Rate, Settings
+from grimmsim.world.shape import Presets
+from grimmsim.world.vehicle import Vehicle, one_or_list
+
+FORMAT = 1
+MAX_DURATION_S = 1_000_000
+MAX_VEHICLES = 10_000
+MAX_SEED = 2**63 - 1
+_FEW_VEHICLES = 10
+
+
+class RecordSettings(Settings):
+    """What a run keeps. No key here changes the simulation."""
+
+    rate_hz: Rate = 10.0
+    """How often estimates and truth are recorded. The summary is made from those instants."""
+    estimates: Flag = True
+    """Keep each filter's estimate at each recorded instant."""
+    messages: Flag = True
+    """Keep a row for each message and receiver. The `links` table is counted either way."""
+    aid: Flag = True
+    """Keep a row for each piece of aid."""
+    relative: Flag = True
+    """Keep the error of the gap between neighbours."""
+    tracks: Flag | None = None
+    """Keep the radars' tracks. By default, for at most 10 equipped vehicles."""
+    returns: Flag | None = None
+    """Keep the radars' returns. By default, for at most 10 equipped vehicles."""
+    innovations: Flag | None = None
+    """Keep each update's normalised innovation. By default, for at most 10 equipped vehicles."""
+    measurements: Flag = False
+    """Keep every raw measurement."""
+
+
+class World(Settings):
+    """A validated world, with its presets and fleets written out. `grimmsim.load` makes one."""
+
+    format: Integer = FORMAT
+    """The version of the world format."""
+    name: Name = "world"
+    """What results call it. By default, its file's name."""
+    description: Annotated[str, Field(strict=True, max_length=10_000)] | None = None
+    """A few words on what it shows."""
+    duration_s: Annotated[Number, Field(ge=0.001, le=MAX_DURATION_S)] | None = None
+    """How long to simulate. It is required, except in a replay, which by default runs to the end of its logs."""
+    seed: Annotated[Integer, Field(ge=0, le=MAX_SEED)] = 1
+    """Fixes all noise. `--seed` goes over it."""
+    origin: Origin | None = None
+    """The point on the Earth that is east 0, north 0. By default, the first position that is read in degrees."""
+    road: RoadSettings = RoadSettings()
+    """The road. By default it is straight and heads east."""
+    gps_zones: tuple[GpsZone, ...] = ()
+    """Places where GPS is cut, degraded or masked."""
+    gps_outages: tuple[SharedOutage, ...] = ()
+    """Times at which several vehicles lose GPS together."""
+    satellites: Constellation = Constellation()
+    """The satellites, for receivers that measure pseudoranges."""
+    vehicles: dict[Name, Vehicle] = Field(default_factory=dict)
+    """The vehicles, by name. A world needs at least one."""
+    network: Annotated[NetworkSettings, Presets("sensors/radio", also_at="links")] = NetworkSettings()
+    """The radio links. By default every radio reaches every other at 10 Hz, at once and without loss."""
+    platoons: dict[Name, PlatoonSettings] = Field(default_factory=dict)
+    """The platoons, by name."""
+    record: RecordSettings = RecordSettings()
+    """What a run keeps."""
+
+    _source: Any = PrivateAttr(None)  # the loading.Source that it was built from
+    _allow_code: bool = PrivateAttr(False)
+    _warnings: tuple[str, ...] = PrivateAttr(())
+
+    @field_validator("format")
+    @classmethod
+    def _is_known(cls, number: int) -> int:
+        if number != FORMAT:
+            raise ValueError(f"this version of grimmsim reads format {FORMAT}; a newer world needs a newer grimmsim")
+        return number
+
+    def __eq__(self, other: object) -> bool:
+        """Worlds with the same settings are equal, however they were written."""
+        return isinstance(other, World) and vars(self) == vars(other)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        if update:
+            copy._source = None  # overrides must start from the copy's own settings
+        return copy
+
+    @property
+    def names(self) -> list[str]:
+        """The vehicles' names, sorted. A vehicle's index is its place here."""
+        return sorted(self.vehicles)
+
+    @property
+    def is_replay(self) -> bool:
+        return any(vehicle.is_logged for vehicle in self.vehicles.values())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What looked doubtful when it was loaded."""
+        return self._warnings
+
+    def records(self, table: str) -> bool:
+        """Whether a run keeps the table that a key of `record` names."""
+        wanted = getattr(self.record, table)
+        if wanted is None:
+            return sum(vehicle.imu is not None for vehicle in self.vehicles.values()) <= _FEW_VEHICLES
+        return wanted
+
+
+class Fleet(Settings):
+    """Many like vehicles, named NAME1, NAME2, ... from front to back. An entry under `vehicles` adjusts one of them."""
+
+    count: Annotated[Count, Field(le=MAX_VEHICLES)]
+    """How many."""
+    lanes: Annotated[tuple[Integer, ...], Field(min_length=1)] | None = None
+    """The lanes, which are filled in turn. By default, the lane of `vehicle`."""
+    spacing_m: Positive | None = None
+    """From centre to centre within a lane. Give this or `gap_m`."""
+    gap_m: NonNegative | None = None
+    """From bumper to bumper within a lane."""
+    vehicle: Vehicle = Vehicle()
+    """What each one is. The last row starts at its `motion.start_m`."""
+
+    @model_validator(mode="after")
+    def _is_laid_out(self) -> Self:
+        if self.spacing_m is not None and self.gap_m is not None:
+            raise ValueError("gap_m: this says the same as spacing_m; keep one")
+        if self.spacing_m is None and self.gap_m is None and self.count > len(self.lanes or [0]):
+            raise ValueError("give spacing_m (centre to centre) or gap_m (bumper to bumper)")
+        if self.lanes and len(set(self.lanes)) < len(self.lanes):
+            raise ValueError("lanes: a lane is listed twice")
+        return self
+
+
+class WorldFile(World):
+    """A world as it is written."""
+
+    extends: Name | None = None
+    """A world to start from, by file or ready-made name. Mappings merge, lists replace, and `null` removes a key."""
+    fleets: dict[Name, Fleet] = Field(default_factory=dict)
+    """Many vehicles from a few lines, by the stem of their names."""
+    traffic: (
+        Annotated[
+            Annotated[Traffic, Tag("<one>")] | Annotated[tuple[Traffic, ...], Tag("<list>")], Discriminator(one_or_list)
+        ]
+        | None
+    ) = None
+    """A recording of many vehicles, or a list of them."""

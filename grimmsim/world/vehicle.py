@@ -1,0 +1,192 @@
+"""The keys of a vehicle and of its type."""
+
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from grimmsim.errors import suggestion
+from grimmsim.fusion.settings import FaultSettings, FilterSettings
+from grimmsim.motion.recorded_settings import RecordedMotion
+from grimmsim.motion.settings import ScriptedMotion, VehicleDynamics
+from grimmsim.navigation.settings import StartSettings
+from grimmsim.network.settings import ClockSettings
+from grimmsim.platoon.control_settings import ControllerSettings
+from grimmsim.plugin import Plugin
+from grimmsim.sensing.gps_settings import GpsSettings
+from grimmsim.sensing.imu_settings import ImuSettings
+from grimmsim.sensing.log_settings import Reference
+from grimmsim.sensing.radar_settings import RadarSettings, ScannerSettings
+from grimmsim.sensing.settings import SensorSettings, UwbSettings, WheelSettings
+from grimmsim.settings import Flag, Name, Number, Settings
+from grimmsim.tracking.settings import TrackerSettings
+from grimmsim.world.shape import Presets
+
+FILTERS = "filters"
+SCANNERS = ("radar", "lidar", "camera")
+SENSORS = ("imu", "gps", "wheels", "uwb", *SCANNERS)
+EQUIPMENT = (*SENSORS, "radio", "clock", "tracker", "start", "filter", "compare", "fault", "reference")
+MAX_SCANNERS = 16
+MAX_COMPARED = 32
+
+_Sensor = TypeVar("_Sensor", bound=SensorSettings)
+_Size = Annotated[Number, Field(ge=0.1, le=200)]
+
+
+class MountingPoint(Settings):
+    """A named place on a vehicle, measured from its centre."""
+
+    forward_m: Number = 0.0
+    """Ahead of the centre."""
+    left_m: Number = 0.0
+    """To the left of the centre."""
+    up_m: Number = 0.0
+    """Above the centre."""
+    yaw_deg: Number = 0.0
+    """The way that a sensor there faces, anticlockwise from straight ahead."""
+
+
+class VehicleType(VehicleDynamics):
+    """A kind of vehicle: its size, where sensors go, and how it leans and slips."""
+
+    length_m: _Size = 4.5
+    """Bumper to bumper."""
+    width_m: _Size = 1.8
+    """Side to side."""
+    points: dict[Name, MountingPoint] = Field(default_factory=dict)
+    """Mounting points. `front_bumper`, `rear_bumper`, `left_side`, `right_side`, `roof` and `windscreen` are built in."""
+
+    @property
+    def mounting_points(self) -> dict[str, MountingPoint]:
+        """Its own points, over those that follow from its size."""
+        return {
+            "front_bumper": MountingPoint(forward_m=self.length_m / 2),
+            "rear_bumper": MountingPoint(forward_m=-self.length_m / 2, yaw_deg=180),
+            "left_side": MountingPoint(left_m=self.width_m / 2, yaw_deg=90),
+            "right_side": MountingPoint(left_m=-self.width_m / 2, yaw_deg=-90),
+            "roof": MountingPoint(up_m=0.75),
+            "windscreen": MountingPoint(forward_m=max(self.length_m / 2 - 1.75, 0.0), up_m=0.55),
+            **self.points,
+        }
+
+    def mounted(self, sensor: _Sensor) -> _Sensor:
+        """The sensor with its mount measured from the vehicle's centre."""
+        if (name := sensor.mount.at) is None:
+            return sensor
+        points = self.mounting_points
+        if name not in points:
+            raise ValueError(f"this type of vehicle has no mounting point '{name}'; {suggestion(name, points)}")
+        return sensor.model_copy(update={"mount": sensor.mount.placed(**dict(points[name]))})
+
+
+def _kind(value: Any) -> str:
+    """Which member of a union a value is meant for. No tag is a key, so errors can be traced through the data."""
+    keys = value if isinstance(value, dict) else vars(value) if isinstance(value, Settings) else ()
+    return "<custom>" if "code" in keys or "model" in keys else "<usual>"
+
+
+def _motion_kind(value: Any) -> str:
+    is_recorded = "file" in value if isinstance(value, dict) else isinstance(value, RecordedMotion)
+    return "<recorded>" if is_recorded else _kind(value)
+
+
+def one_or_list(value: Any) -> str:
+    return "<list>" if isinstance(value, list | tuple) else "<one>"
+
+
+_Custom = Annotated[Plugin, Tag("<custom>")]
+_Motion = Annotated[
+    Annotated[ScriptedMotion, Tag("<usual>")] | Annotated[RecordedMotion, Tag("<recorded>")] | _Custom,
+    Discriminator(_motion_kind),
+]
+_Tracker = Annotated[Annotated[TrackerSettings, Tag("<usual>")] | _Custom, Discriminator(_kind)]
+_Radars = Annotated[
+    Annotated[RadarSettings, Tag("<one>")] | Annotated[tuple[RadarSettings, ...], Tag("<list>")],
+    Discriminator(one_or_list),
+]
+_Scanners = Annotated[
+    Annotated[ScannerSettings, Tag("<one>")] | Annotated[tuple[ScannerSettings, ...], Tag("<list>")],
+    Discriminator(one_or_list),
+]
+
+
+class Vehicle(Settings):
+    """One vehicle. With an `imu` it navigates; without one it is plain traffic."""
+
+    type: Annotated[VehicleType, Presets("vehicles")] = VehicleType()
+    """Its size, mounting points and limits. By default a `sedan`."""
+    motion: _Motion = ScriptedMotion()
+    """How it truly moves: by a script, along a recorded path (`file`), or by your own model. A replay has none."""
+    controller: ControllerSettings | None = None
+    """What sets its speed, in place of the script."""
+    imu: Annotated[ImuSettings | None, Presets("sensors/imu")] = None
+    """Its IMU, which every other sensor needs."""
+    gps: Annotated[GpsSettings | None, Presets("sensors/gps")] = None
+    """Its GPS receiver."""
+    wheels: Annotated[WheelSettings | None, Presets("sensors/wheels")] = None
+    """Its wheel-speed sensor."""
+    uwb: Annotated[UwbSettings | None, Presets("sensors/uwb")] = None
+    """Its ultra-wideband ranging."""
+    radar: Annotated[_Radars | None, Presets("sensors/radar")] = None
+    """One radar, or a list of them."""
+    lidar: Annotated[_Scanners | None, Presets("sensors/lidar")] = None
+    """One lidar, or a list of them."""
+    camera: Annotated[_Scanners | None, Presets("sensors/camera")] = None
+    """One camera, or a list of them."""
+    radio: Flag | None = None
+    """Whether it sends and receives. By default it does if it has an IMU."""
+    clock: ClockSettings = ClockSettings()
+    """The errors of its clock."""
+    tracker: _Tracker = TrackerSettings()
+    """How it tracks what its radars, lidars and cameras see."""
+    start: StartSettings = StartSettings()
+    """How wrong its filters are at the start."""
+    filter: Annotated[FilterSettings, Presets(FILTERS)] = FilterSettings()
+    """The filter that it broadcasts and drives with, which results call `own`. By default `grimm`."""
+    compare: Annotated[tuple[FilterSettings, ...], Field(max_length=MAX_COMPARED), Presets(FILTERS)] = ()
+    """More filters that ride on the same measurements and affect nothing. Each is `filter` with its keys laid over."""
+    fault: FaultSettings | None = None
+    """A fault in what it broadcasts."""
+    reference: Literal["gps"] | Reference | None = None
+    """In a replay, what it is scored against: `gps` for its own withheld fixes, or a file."""
+
+    @model_validator(mode="after")
+    def _mount_sensors(self) -> Self:
+        """Look up named mounting points once, so that every sensor is measured from the centre from here on."""
+        for kind in SENSORS:
+            fitted = getattr(self, kind)
+            try:
+                if isinstance(fitted, tuple):
+                    vars(self)[kind] = tuple(self.type.mounted(sensor) for sensor in fitted)
+                elif fitted is not None:
+                    vars(self)[kind] = self.type.mounted(fitted)
+            except ValueError as error:
+                raise ValueError(f"{kind}: {error}") from None
+        return self
+
+    @property
+    def has_radio(self) -> bool:
+        return self.imu is not None and self.radio is not False
+
+    @property
+    def filters(self) -> tuple[FilterSettings, ...]:
+        """Its own filter, then those under `compare`. Plain traffic has none."""
+        return (self.filter, *self.compare) if self.imu else ()
+
+    @property
+    def scanners(self) -> tuple[ScannerSettings, ...]:
+        """Its radars, lidars and cameras. One with no name goes by its kind and number: `radar`, `radar2`."""
+        return tuple(
+            scanner if scanner.name else scanner.model_copy(update={"name": kind + (str(number) if number > 1 else "")})
+            for kind in SCANNERS
+            for number, scanner in enumerate(self.fitted(kind), 1)
+        )
+
+    def fitted(self, kind: str) -> tuple[Any, ...]:
+        """Its sensors of one kind: none, one or several."""
+        sensors = getattr(self, kind)
+        return sensors if isinstance(sensors, tuple) else (sensors,) if sensors else ()
+
+    @property
+    def is_logged(self) -> bool:
+        """Whether some sensor is read from a log."""
+        return any(getattr(sensor, "file", None) for kind in SENSORS for sensor in self.fitted(kind))
