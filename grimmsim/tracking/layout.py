@@ -62,6 +62,8 @@ SETUP = np.dtype(
         ("merge_m", "f8"),
         ("envelope_m", "f8"),
         ("joint", "i8"),
+        ("allows_jolts", "i8"),
+        ("period_s", "f8"),
         ("lever", "f8", 2),
         ("yaw", "f8"),
         ("near_face", "i8"),
@@ -97,7 +99,8 @@ def make_setups(settings: TrackerSettings, radars: tuple[RadarSpec, ...]) -> Arr
     longest_period_s = max((1 / radar.rate_hz for radar in radars), default=0.0)
     setups["coast_s"] = max(settings.coast_s, 1.5 * longest_period_s)
     setups["tentative_s"] = 3.5 * longest_period_s
-    setups["joint"] = settings.association == "jpda"
+    setups["joint"], setups["allows_jolts"] = settings.association == "jpda", settings.association == "gnn"
+    setups["period_s"] = [1 / radar.rate_hz for radar in radars]
     for setup, radar in zip(setups, radars, strict=True):
         setup["lever"], setup["yaw"], setup["near_face"] = radar.lever_arm_body[:2], radar.yaw_rad, radar.near_face
         setup["beams"][: len(radar.beams)] = [(beam.max_range_m, beam.half_angle_rad) for beam in radar.beams]

@@ -13,6 +13,7 @@ from grimmsim.tracking.models import LEAST_RANGE_M
 _HALF_LENGTH_M, _HALF_WIDTH_M = 5.5, 1.1
 _SIDE_FROM_SINE = 0.13  # a truck shows its side from this aspect on
 _END_UNTIL_SINE = 0.45  # a car shows its end up to this aspect
+_ASKEW_SINE = 0.08  # an object that changes lane is not quite parallel
 _SLIDE_TIME_S = 0.5  # for how long a slide keeps its direction
 
 
@@ -30,7 +31,8 @@ def slide_variances(life: Row, setup: Row) -> tuple[float, float]:
     # The object may turn with the observer, or hold its course.
     aspect_rate = max(abs(sweep - rate), abs(sweep))
     sine2 = dy * dy / squared
-    side = _HALF_WIDTH_M * sine2 / max(sine2, _SIDE_FROM_SINE**2) ** 2
+    askew2 = sine2 + _ASKEW_SINE**2
+    side = _HALF_WIDTH_M * askew2 / max(askew2, _SIDE_FROM_SINE**2) ** 2
     end = _HALF_LENGTH_M / (1 - sine2) if sine2 < _END_UNTIL_SINE**2 else 0.0
     life["slide"][0], life["slide"][1] = side * aspect_rate, end * aspect_rate
     moved2 = (life["origin"][0] - lever[0]) ** 2 + (life["origin"][1] - lever[1]) ** 2

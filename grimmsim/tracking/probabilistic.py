@@ -26,12 +26,12 @@ def scan_weighted(
     """Take in a scan, write the confirmed tracks into `out`, and give their number."""
     setup = setups[radar]
     predict_tracks(setup, step, lives, modes, counters[LIVE])
-    odds = log_odds(setup, lives, modes, counters[LIVE], returns, np.bool_(False))
+    odds = log_odds(setup, lives, modes, counters[LIVE], returns)
     weights = association_weights(setup, lives, odds)
     for track in range(counters[LIVE]):
         if lives[track]["id"] > 0:
             _take_all(setup, lives, modes, track, returns, weights)
-    take_nearest(setup, lives, modes, returns, odds, np.bool_(False))
+    take_nearest(setup, lives, modes, returns, odds, False)
     for track in range(counters[LIVE]):
         combine(modes, track, lives[track])
     start_tracks(lives, modes, counters, setup, returns)

@@ -29,7 +29,7 @@ def scan_nearest(
     """Take in a scan, write the confirmed tracks into `out`, and give their number."""
     setup = setups[radar]
     predict_tracks(setup, step, lives, modes, counters[LIVE])
-    odds = log_odds(setup, lives, modes, counters[LIVE], returns, np.bool_(True))
+    odds = log_odds(setup, lives, modes, counters[LIVE], returns)
     for confirmed in (True, False):
         take_nearest(setup, lives, modes, returns, odds, confirmed)
     for track in range(counters[LIVE]):
@@ -72,7 +72,7 @@ def predict_tracks(setup: Row, step: Step, lives: Array, modes: Array, count: in
 
 
 @kernel
-def log_odds(setup: Row, lives: Array, modes: Array, count: int, returns: Array, allow_jolts: bool) -> Array:
+def log_odds(setup: Row, lives: Array, modes: Array, count: int, returns: Array) -> Array:
     """For each track and return, log(Pd likelihood / clutter density), or minus infinity outside the gate."""
     odds, log_detection = np.empty((count, len(returns))), math.log(setup["detection_probability"])
     for row in range(len(returns)):
@@ -88,11 +88,11 @@ def log_odds(setup: Row, lives: Array, modes: Array, count: int, returns: Array,
             across = abs(wrapped(z[AZIMUTH] - expected[AZIMUTH])) * z[RANGE]
             sigma_across = sigma_rad * z[RANGE]
             far = along > _REACH_M + _REACH_SIGMAS * sigma_m or across > _REACH_M + _REACH_SIGMAS * sigma_across
-            if far and life["id"] > 0 and life["misses"] > 0 and gate < math.inf:
+            if far and life["id"] > 0 and life["unseen_s"] > 1.5 * setup["period_s"] and gate < math.inf:
                 continue
             distance, likelihood = weigh(modes, track, z)
             close = along < _JOLT_M + _JOLT_SIGMAS * sigma_m and across < _JOLT_M + _JOLT_SIGMAS * sigma_across
-            jolt = allow_jolts and close and not abs(z[RANGE_RATE] - expected[RANGE_RATE]) > _JOLT_MPS
+            jolt = setup["allows_jolts"] and close and not abs(z[RANGE_RATE] - expected[RANGE_RATE]) > _JOLT_MPS
             if distance <= gate or jolt:
                 odds[track, row] = log_detection + likelihood - setup["log_clutter"][with_rate]
     return odds

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from grimmsim.settings import Count, Fraction, Name, NonNegative, Number, Positive, Settings
 
 MAX_MODELS = 16
-_ACCEL_NOISE = {"cv": (0.02, 0.1), "ca": (0.0, 0.0), "ct": (0.05, 1.5)}
+_ACCEL_NOISE = {"cv": (0.02, 0.2), "ca": (0.0, 0.0), "ct": (0.05, 2.0)}
 _JERK_NOISE = (8.0, 16.0)
 
 Density = NonNegative | tuple[NonNegative, NonNegative]
@@ -22,7 +22,7 @@ class ModelSettings(Settings):
     name: Name | None = None
     """What results call it; by default its `model`, with the turn rate if that is fixed."""
     accel_noise_m2ps3: Density | None = None
-    """Density of white acceleration, or `[forward, left]`; by default `cv` [0.02, 0.1], `ca` 0, `ct` [0.05, 1.5]."""
+    """Density of white acceleration, or `[forward, left]`; by default `cv` [0.02, 0.2], `ca` 0, `ct` [0.05, 2]."""
     jerk_noise_m2ps5: Density | None = None
     """Density of white jerk, for `ca` and for a `ct` whose rate is `estimated`; by default [8, 16]."""
     position_noise_m2ps: Density = 0.0
@@ -75,7 +75,7 @@ class TrackerSettings(Settings):
     """The chance of going from the row's model to the column's in `switching_step_s`; by default from `stay_s`."""
     switching_step_s: Positive = 0.05
     """The time over which `switching` applies. It is rescaled to the time between scans."""
-    stay_s: Positive = 4.0
+    stay_s: Positive = 3.0
     """Without `switching`: the mean time for which an object keeps to one model."""
     initial_probabilities: tuple[Fraction, ...] | None = None
     """Each model's probability in a new track; by default all alike."""

@@ -66,7 +66,7 @@ def follow_paths(
                 azimuth = np.angle(unit * np.exp(-1j * radar.yaw_rad))
                 hidden = abs(azimuth) > radar.beams[0].half_angle_rad or (seen and not seen(number, time))
                 if not hidden and rng.random() < radar.detection_probability:
-                    z = rng.normal([abs(sight), ((speed - 1j * rate * lever) / unit).real, azimuth], sigmas)
+                    z = [abs(sight), ((speed - 1j * rate * lever) / unit).real, azimuth] + rng.normal(size=3) * sigmas
                     rows.append([z[0], z[1], np.angle(np.exp(1j * z[2])), *sigmas, 0])
                     truths.append((number, [(sight + lever).real, (sight + lever).imag, speed.real, speed.imag]))
             for _ in range(rng.poisson(radar.clutter_per_scan)):
