@@ -1,12 +1,16 @@
-"""What every simulated sensor needs of the vehicle that carries it: when it is there, and how a point on it moves."""
+"""What every simulated sensor needs of a vehicle: when it is there, its key for noise, and how a point on it moves."""
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import dropwhile, takewhile
+
+import numpy as np
 
 from grimmsim.compiled import kernel
 from grimmsim.motion.protocol import Motion
 from grimmsim.motion.truth import ATTITUDE, ATTITUDE_RATE, POSITION, VELOCITY
+from grimmsim.noise import stream_key
 from grimmsim.records import Array
 from grimmsim.specs import Triple
 from grimmsim.timebase import ticks, to_ns
@@ -25,6 +29,12 @@ def instants_present(rate_hz: float, motion: Motion) -> Iterator[int]:
     if first > 0:
         instants = dropwhile(lambda time_ns: time_ns < first, instants)
     return instants if last == math.inf else takewhile(lambda time_ns: time_ns <= last, instants)
+
+
+@lru_cache(maxsize=1)
+def name_keys(names: tuple[str, ...]) -> Array:
+    """A number for each vehicle that depends on its name alone, so that adding a vehicle shifts no other's noise."""
+    return np.array([stream_key(0, name) >> 1 for name in names], np.int64)
 
 
 @kernel

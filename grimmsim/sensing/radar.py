@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from grimmsim.motion.scene import Scene
 from grimmsim.motion.truth import POSITION, VELOCITY, YAW, YAW_RATE
 from grimmsim.noise import stream_key, subkey
 from grimmsim.records import RANGE, RETURN_COLUMNS, SLOT, Array, Row, Scan
-from grimmsim.sensing.carrier import instants_present
+from grimmsim.sensing.carrier import instants_present, name_keys
 from grimmsim.sensing.echoes import (
     BEAM_HALF_ANGLE,
     BEAM_RANGE,
@@ -77,12 +76,6 @@ class SimulatedRadar:
             time_ns,
         )
         return Reading(Scan(stamp_ns, self._radar_index, returns), None, targets)
-
-
-@lru_cache(maxsize=1)
-def name_keys(names: tuple[str, ...]) -> Array:
-    """A number for each vehicle that depends on its name alone, and not on its index."""
-    return np.array([stream_key(0, name) >> 1 for name in names], np.int64)
 
 
 @kernel
