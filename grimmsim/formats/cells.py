@@ -11,11 +11,14 @@ from grimmsim.formats.quantities import NO_TIME
 from grimmsim.formats.text import quoted
 from grimmsim.records import Array
 
-BLANK_WORDS = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "nat")
+NAN_WORDS = ("nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat")
+_BLANK_WORDS = ("", "-", "--", *NAN_WORDS)
 _LONGEST_TIME_S = 4.6e9  # so that the difference of any two times still fits in 64 bits of nanoseconds
 _NUMBER = r"^[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|(?i:inf|infinity))$"
 _OTHER_MARK = {".": ",", ",": "."}
-_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}([T ,]+\d{1,2}:.*)?|\d{4}/\d.*|\d{8}T\d{6}.*")
+_DATE = re.compile(
+    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}([T ,]+\d{1,2}:.*)?|\d{4}/\d.*|\d{8}T\d{6}.*|.*[a-z]{3}.* \d{4}.*", re.I
+)
 _CLOCK = r"^(?:(?P<d>\d{1,4}):)?(?P<h>\d{1,4}):(?P<m>[0-5]\d):(?P<s>[0-5]\d(?:[.,]\d+)?)$"
 
 
@@ -68,7 +71,7 @@ def _tidied(cells: pa.Array) -> pa.Array:
         cells = pc.replace_substring_regex(cells, r"(\d)[dD]([-+]\d+)$", r"\1e\2")  # as Fortran writes exponents
         spaced = pc.match_substring_regex(cells, "^[-+]?\\d{1,3}([ \u00a0\u202f'\u2019]\\d{3})+([.,]\\d*)?$")
         cells = pc.if_else(spaced, pc.replace_substring_regex(cells, "[ \u00a0\u202f'\u2019]", ""), cells)
-    return pc.if_else(pc.is_in(pc.ascii_lower(cells), pa.array(BLANK_WORDS)), pa.scalar(None, pa.string()), cells)
+    return pc.if_else(pc.is_in(pc.ascii_lower(cells), pa.array(_BLANK_WORDS)), pa.scalar(None, pa.string()), cells)
 
 
 def _with_point(written: pa.Array, cells: pa.Array, stated: str | None, likely: str | None) -> pa.Array:
@@ -94,7 +97,7 @@ def _with_point(written: pa.Array, cells: pa.Array, stated: str | None, likely: 
 
 def to_times(cells: pa.Array, unit_s: float, stated: str | None, likely: str | None) -> Array:
     """Numbers, ISO dates or times of day as integer nanoseconds, exactly. Dates count from 1970."""
-    first = next((text for cell in cells if (text := cell.as_py().strip()).lower() not in BLANK_WORDS), "")
+    first = next((text for cell in cells if (text := cell.as_py().strip()).lower() not in _BLANK_WORDS), "")
     if re.match(_CLOCK, first):
         return _clock_times(cells)
     if _DATE.fullmatch(first) and not re.match(_grouped("."), first):

@@ -20,7 +20,7 @@ from grimmsim.records import Array
 _DELIMITERS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}  # a tie goes to the earlier
 _HEAD_LINES, _HEAD_BYTES = 300, 1 << 18
 _NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,:/TZeE+\- ]*")
-_COMMENTS = ("#", "%", "//")
+_COMMENTS = ("#", "%", "```")
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ def _single_spaced(text: bytes) -> bytes:
 
 def _cut_regular(text: bytes, start: int, layout: Layout, positions: Collection[int]) -> Cells | None:
     """The fast way, for a table in which each line is one row of the header's length, or is blank."""
-    if any(text.find(sign, start) >= 0 for sign in (b"#", b"%")) or (b"/" in text and b"\n//" in text):
+    if any(text.find(sign[0].encode(), start) >= 0 for sign in _COMMENTS):
         return None
     names = [str(position) for position in range(len(layout.headers))]
     try:

@@ -23,6 +23,8 @@ class Rows:
     notices: list[str] = field(default_factory=list)  # repairs and assumptions, for the user
     skip_bad: bool = False
     time_scale: str | None = None  # "utc" or "gps", where the file itself says so
+    first_ns: int | None = None  # when the recording begins, which may be before its first row
+    shift_ns: int = 0  # what was added to the file's times to make them UTC
 
     def __len__(self) -> int:
         return len(self.places)

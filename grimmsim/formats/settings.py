@@ -65,5 +65,7 @@ class RecordingOptions(TableOptions):
     """The kind of file. By default it is found from the file's content."""
     time_scale: Literal["utc", "gps"] | None = None
     """Whether dates and Unix times are UTC or GPS time, which is 18 s ahead. GPX, NMEA and .pos files say so."""
+    gps_week: Annotated[int, Field(strict=True, ge=0, le=5000)] | None = None
+    """Where times are seconds of a GPS week, that week, so that they line up with files that hold dates."""
     time_offset_s: Number = 0.0
     """Added to every time in the file."""

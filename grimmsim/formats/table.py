@@ -1,6 +1,6 @@
 """The one reader behind every table that a user brings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from grimmsim.errors import InputError, suggestion
-from grimmsim.formats.cells import BLANK_WORDS, BadCell, likely_mark, to_numbers, to_times
+from grimmsim.formats.cells import NAN_WORDS, BadCell, likely_mark, to_numbers, to_times
 from grimmsim.formats.layout import Cells, Layout, cut_cells, find_layout, fold
 from grimmsim.formats.quantities import LABEL, NO_TIME, TIME, Quantity
 from grimmsim.formats.rows import Rows, counted
@@ -57,6 +57,20 @@ def read_table(source: Any, quantities: Sequence[Quantity]) -> Rows:
     for choice in choices:
         rows.values[choice.quantity.name] = _convert(rows, columns, choice, source, likely)
     for quantity in (choice.quantity for choice in choices):
+        rows = _checked(rows, quantity)
+    return rows
+
+
+def rows_from_text(
+    path: Path, lines: Sequence[int], columns: Mapping[str, tuple[Quantity, str, Sequence[str]]], skip_bad: bool
+) -> Rows:
+    """Rows from the texts that another format's parser found: each header's quantity, unit and cells."""
+    headers = {quantity.name: (header,) for header, (quantity, _, _) in columns.items()}
+    rows = Rows(path, {}, np.asarray(lines, dtype=np.int64), headers=headers, skip_bad=skip_bad)
+    for quantity, unit, cells in columns.values():
+        choice = _Choice(quantity, unit, [0], [1])
+        rows.values[quantity.name] = _convert(rows, {0: pa.array(cells, pa.string())}, choice, TableOptions(), "usual")
+    for quantity, _, _ in columns.values():
         rows = _checked(rows, quantity)
     return rows
 
@@ -181,9 +195,9 @@ def _is_row_of_units(rows: Rows, cells: Cells, choices: list[_Choice]) -> bool:
         for position in choice.positions
         if choice.quantity.kind is not LABEL
     ]
-    if all(word in BLANK_WORDS for _, word in words) or any(
-        word.lstrip("-+.,\u2212")[:1].isdigit() for _, word in words
-    ):
+    if any(word.lstrip("-+.,\u2212")[:1].isdigit() for _, word in words):
+        return False
+    if all(word in NAN_WORDS for _, word in words):
         return False
     for choice, word in words:
         units, unit = choice.quantity.kind.units, _UNIT_SPELLINGS.get(word, word)

@@ -22,8 +22,10 @@ class PathFile(RecordingOptions):
     """Wiggles with a shorter period than this are taken for noise. By default it is chosen from the file."""
     max_gap_s: Positive | None = None
     """The longest time between rows that may be bridged. By default 2 s, or five usual steps if that is more."""
-    max_accel_mps2: Positive | None = None
-    """Steps in the path are smoothed until it stays below this: by default 4.5 sideways for SUMO, else 12 in all."""
+    max_accel_mps2: Positive = 20.0
+    """A path that needs more acceleration than this, once smoothed, is refused as no vehicle's."""
+    yaw_from: Literal["path", "file"] = "path"
+    """With `file`, the yaw column is the body's true yaw. Otherwise yaw follows the path, plus side slip."""
     starts_in_reverse: Flag | None = None
     """Whether the first move is backwards. By default a yaw column tells, or else most of the way is forwards."""
 

@@ -1,0 +1,148 @@
+"""Positions in any frame that a file may use, brought to east-north-up about the world's origin."""
+
+import numpy as np
+
+from grimmsim.formats.quantities import ANGLE, LENGTH, SPEED, Quantity
+from grimmsim.formats.rows import Rows
+from grimmsim.geometry.earth import Origin, enu_axes, geodetic_from_ecef
+from grimmsim.records import Array
+from grimmsim.timebase import SECONDS_PER_NS
+
+FASTEST_MPS = 150.0
+_DEGREE_KEYS = "lat_deg and lon_deg"
+_METRE_KEYS = "east_m and north_m"
+
+
+def position_quantities(*, blanks: bool = False) -> list[Quantity]:
+    """Ask for these, and a file may give east and north, latitude and longitude, or ECEF."""
+    lengths = [Quantity(name, LENGTH, False, blanks) for name in ("east", "north", "up", "down", "height")]
+    angles = [Quantity(name, ANGLE, False, blanks) for name in ("lat", "lon")]
+    return [*lengths, *angles, Quantity("ecef", LENGTH, False, blanks, axes="xyz")]
+
+
+VELOCITY_QUANTITIES = [
+    *(Quantity(f"velocity_{axis}", SPEED, False, True) for axis in ("east", "north", "up", "down")),
+    Quantity("velocity_ecef", SPEED, False, True, axes="xyz"),
+    Quantity("speed", SPEED, False, True),
+    Quantity("heading", ANGLE, False, True),
+]
+
+
+def frame_of(rows: Rows) -> str:
+    """The name of the first quantity of the frame that the rows use: `east`, `lat` or `ecef`."""
+    for names in (("east", "north"), ("lat", "lon"), ("ecef",)):
+        if all(name in rows for name in names):
+            return names[0]
+    raise rows.error(None, None, f"has no position; under `columns` give {_METRE_KEYS}, {_DEGREE_KEYS}, or ecef_m")
+
+
+def has_height(rows: Rows) -> bool:
+    return any(name in rows for name in ("up", "down", "height", "ecef"))
+
+
+def checked_positions(rows: Rows) -> Rows:
+    """The rows, once their positions are known to be in the frame and unit that they are read in."""
+    frame = frame_of(rows)
+    if frame == "east":
+        _refuse_degrees_as_metres(rows)
+    elif frame == "ecef":
+        radius_m = np.linalg.norm(rows["ecef"], axis=1)
+        rows = rows.without((radius_m < 6.3e6) | (radius_m > 6.5e6), "ecef", "the point is not on the Earth's surface")
+    else:
+        rows = _checked_degrees(rows)
+    return rows
+
+
+def _refuse_degrees_as_metres(rows: Rows) -> None:
+    """A drive in degrees looks like a steady creep over less than a metre, written to many decimals."""
+    points = np.column_stack([rows["east"], rows["north"]])
+    size, extent = np.sort(np.abs(points).max(axis=0)), np.ptp(points, axis=0).max()
+    if size[0] > 90 or not 1 < size[1] <= 360 or not 1e-4 < extent < 1 or len(points) < 3:
+        return
+    step = np.median(np.hypot(*np.diff(points, axis=0).T))
+    creeps = step < extent / min(20, len(points) / 2) and np.abs(points - points.round(4)).max() > 1e-9
+    if creeps or any(word in rows.headers.get("north", ("",))[0].lower() for word in ("lat", "lon")):
+        cause = f"the whole path spans {extent:.2g} m, so these look like degrees; name them {_DEGREE_KEYS}"
+        raise rows.error(None, "east", cause)
+
+
+def _checked_degrees(rows: Rows) -> Rows:
+    if "lon" in (header := rows.headers.get("lat", ("",))[0].lower()) and "lat" not in header:
+        raise rows.error(None, "lat", "is read as the latitude; are lat_deg and lon_deg swapped?")
+    for name, limit in (("lat", 90), ("lon", 360)):
+        if (outside := np.abs(np.degrees(rows[name])) > limit).any():
+            row = int(outside.argmax())
+            cause = f"{np.degrees(rows[name][row]):.9g} is beyond {limit} degrees"
+            raise rows.error(row, name, f"{cause}; are the columns swapped, or metres ({_METRE_KEYS})?")
+    lat_deg, lon_deg = np.degrees(rows["lat"]), np.degrees(rows["lon"])
+    if len(rows) > 1 and "id" not in rows:
+        steps_m = 111e3 * np.hypot(np.diff(lat_deg), np.diff(lon_deg) * np.cos(rows["lat"][1:]))
+        speeds = steps_m / np.maximum(np.diff(rows["time"]) * SECONDS_PER_NS, 1e-3)
+        if (speed := np.percentile(speeds, 75)) > 30 * FASTEST_MPS:
+            cause = f"read as degrees, the path moves at {speed / 1e3:.0f} km/s; if it is in metres, use {_METRE_KEYS}"
+            raise rows.error(None, "lat", cause)
+    if np.median(np.hypot(lat_deg, lon_deg)) > 0.5:
+        rows = rows.without((lat_deg == 0) & (lon_deg == 0), "lat", "the position is 0, 0, which means no fix")
+        if np.abs(lat_deg).max() < np.pi / 2 and np.abs(lon_deg).max() < np.pi:
+            rows = rows.noting("read as degrees, the path lies at sea; if it is in radians, use lat_rad and lon_rad")
+    if "height" in rows:
+        rows = rows.without(np.abs(rows["height"]) > 12_000, "height", "the height is beyond 12 km")
+    return rows
+
+
+def first_origin(rows: Rows) -> Origin | None:
+    """The first position, if the rows are tied to the Earth."""
+    if frame_of(rows) == "east":
+        return None
+    lat_deg, lon_deg, height_m = _geodetic(rows.take(slice(1)), 0.0)[0].tolist()
+    return Origin(
+        lat_deg=lat_deg, lon_deg=(lon_deg + 180) % 360 - 180 if lon_deg < -180 else lon_deg, height_m=height_m
+    )
+
+
+def enu_positions(rows: Rows, origin: Origin | None) -> Array:
+    """(n, 3). Rows with no height lie in the origin's horizontal plane."""
+    frame = frame_of(rows)
+    if frame == "east":
+        return np.column_stack([rows["east"], rows["north"], _height(rows, 0.0)])
+    assert origin is not None
+    if frame == "ecef":
+        return origin.enu_from_ecef(rows["ecef"])
+    points = origin.enu_from_geodetic(_geodetic(rows, origin.height_m))
+    if np.linalg.norm(points[0]) > 500e3:
+        place = f"{origin.lat_deg:.4f}, {origin.lon_deg:.4f}"
+        cause = f"lies {np.linalg.norm(points[0]) / 1e3:.0f} km from the world's origin at {place}"
+        raise rows.error(0, "lat", f"{cause}; check `origin`, and the signs and order of the columns")
+    return points if has_height(rows) else points * [1.0, 1.0, 0.0]
+
+
+def enu_velocities(rows: Rows, origin: Origin | None) -> Array | None:
+    """(n, 3) in the origin's axes, NaN where a component is not given; None if the rows hold no velocity."""
+    if "velocity_ecef" in rows and origin is not None:
+        return rows["velocity_ecef"] @ origin.axes().T
+    if "velocity_east" in rows and "velocity_north" in rows:
+        east, north = rows["velocity_east"], rows["velocity_north"]
+    elif "speed" in rows and "heading" in rows:
+        heading = np.where(rows["speed"] == 0, 0.0, rows["heading"])
+        east, north = rows["speed"] * np.sin(heading), rows["speed"] * np.cos(heading)
+    else:
+        return None
+    up = -rows["velocity_down"] if "velocity_down" in rows else rows.values.get("velocity_up", east * np.nan)
+    local = np.column_stack([east, north, up])
+    if origin is None or frame_of(rows) == "east":
+        return local
+    # North at the vehicle is not quite north at the origin.
+    ecef = np.einsum("ni,nij->nj", np.nan_to_num(local), enu_axes(_geodetic(rows, origin.height_m)))
+    return np.where(np.isnan(local), np.nan, ecef @ origin.axes().T)
+
+
+def _geodetic(rows: Rows, usual_height_m: float) -> Array:
+    if frame_of(rows) == "ecef":
+        return geodetic_from_ecef(rows["ecef"])
+    return np.column_stack([np.degrees(rows["lat"]), np.degrees(rows["lon"]), _height(rows, usual_height_m)])
+
+
+def _height(rows: Rows, usual_m: float) -> Array:
+    if "down" in rows:
+        return -rows["down"]
+    return rows.values.get("up", rows.values.get("height", np.full(len(rows), usual_m)))

@@ -1,0 +1,78 @@
+"""Reads timed rows from a file of any kind that we know, and brings their times to one scale."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from grimmsim.errors import InputError
+from grimmsim.formats import gpx, nmea, rtklib, sumo
+from grimmsim.formats.quantities import TIME, Quantity
+from grimmsim.formats.rows import Rows
+from grimmsim.formats.table import read_table
+from grimmsim.formats.text import opened, wide_encoding
+from grimmsim.formats.timescales import WEEK_NS, shift_to_utc_ns
+
+_START_BYTES = 1 << 16
+_BAG_STARTS = (b"#ROSBAG", b"\x89MCAP", b"SQLite format 3")
+FORMAT_NAMES = {"gpx": "GPX", "nmea": "NMEA", "pos": "RTKLIB", "sumo": "SUMO", "bag": "a ROS bag", "table": "a table"}
+
+
+def find_format(source: Any) -> str:
+    """The kind of file that `source` (RecordingOptions with a `file`) names."""
+    path: Path = source.file
+    if source.format:
+        return source.format
+    if path.is_dir():
+        if not (path / "metadata.yaml").is_file():
+            raise InputError(f"{path}: is a folder, and no ROS 2 bag: it has no metadata.yaml")
+        return "bag"
+    start = _start(path)
+    if start.startswith(_BAG_STARTS) or path.suffix.lower() in (".bag", ".mcap", ".db3"):
+        return "bag"
+    if re.match(rb"\s*<[?!\w]", start):
+        return "gpx" if re.search(rb"<(\w+:)?gpx[\s>]", start) or ".gpx" in path.name.lower() else "sumo"
+    if source.columns:
+        return "table"
+    if start.startswith(b"PAR1") or sumo.TABLE_HEADER.match(start):
+        return "sumo"
+    if nmea.SENTENCE.search(start) or ".nmea" in path.name.lower():
+        return "nmea"
+    return "pos" if rtklib.HEADER.search(start.replace(b"\r", b"\n")) or path.suffix.lower() == ".pos" else "table"
+
+
+def read_recording(source: Any, quantities: Sequence[Quantity], content: str = "position") -> Rows:
+    """Rows with a `time` in UTC nanoseconds, before `time_offset_s`. `content` is position, imu, wheels or radar.
+
+    A table is asked for `quantities`. Other formats give what they hold, under the same names.
+    """
+    path, kind, skip_bad = source.file, find_format(source), source.bad_rows == "skip"
+    if kind not in ("table", "bag"):
+        if content != "position":
+            raise InputError(f"{path}: is read as {FORMAT_NAMES[kind]}, which holds no {content} data")
+        if source.columns:
+            raise InputError(f"{path}: is read as {FORMAT_NAMES[kind]}, which needs no `columns`; remove them")
+    if kind == "table":
+        rows = read_table(source, [Quantity("time", TIME), *quantities])
+    elif kind == "bag":
+        from grimmsim.formats.bags import read_bag
+
+        rows = read_bag(source, content)
+    elif kind == "sumo":
+        rows = sumo.read_fcd(path, source, _start(path))
+    else:
+        rows = {"gpx": gpx.read_gpx, "nmea": nmea.read_nmea, "pos": rtklib.read_pos}[kind](path, skip_bad)
+    first_ns = int(rows["time"].min()) if rows.first_ns is None else rows.first_ns
+    if source.gps_week is not None and not 0 <= first_ns < 2 * WEEK_NS:
+        raise rows.error(0, "time", "is no time within a GPS week; remove `gps_week`")
+    shift_ns = shift_to_utc_ns(source, rows.time_scale, first_ns)
+    return replace(rows.adding(time=rows["time"] + shift_ns), first_ns=first_ns + shift_ns, shift_ns=shift_ns)
+
+
+def _start(path: Path) -> bytes:
+    with opened(path) as stream:
+        start = stream.read(_START_BYTES)
+    if encoding := wide_encoding(start[:400]):
+        start = start.decode(encoding, errors="replace").encode()
+    return start.removeprefix(b"\xef\xbb\xbf")

@@ -1,0 +1,85 @@
+"""RTKLIB's solution files (.pos): latitude and longitude, ECEF, or an east-north-up baseline."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from grimmsim.errors import InputError
+from grimmsim.formats.quantities import ANGLE, LENGTH, PLAIN, SPEED, TIME, Quantity
+from grimmsim.formats.rows import Rows
+from grimmsim.formats.table import rows_from_text
+from grimmsim.formats.text import read_text
+from grimmsim.formats.timescales import GPS_EPOCH_NS, WEEK_NS
+from grimmsim.timebase import NS_PER_S
+
+HEADER = re.compile(rb"^%\s*(GPST|UTC|JST)[\s,;].*(latitude|-ecef|-baseline).*", re.MULTILINE)
+_COLUMNS = {
+    "latitude(deg)": (Quantity("lat", ANGLE), "deg"),
+    "longitude(deg)": (Quantity("lon", ANGLE), "deg"),
+    "height(m)": (Quantity("height", LENGTH), "m"),
+    "Q": (Quantity("quality", PLAIN), ""),
+    **{f"{axis}-ecef(m)": (Quantity(f"ecef_{axis}", LENGTH), "m") for axis in "xyz"},
+    **{f"v{axis}(m/s)": (Quantity(f"velocity_ecef_{axis}", SPEED), "mps") for axis in "xyz"},
+    **{f"{axis[0]}-baseline(m)": (Quantity(axis, LENGTH), "m") for axis in ("east", "north", "up")},
+    **{f"v{axis[0]}(m/s)": (Quantity(f"velocity_{axis}", SPEED), "mps") for axis in ("east", "north", "up")},
+}
+_SEXAGESIMAL = {"latitude(d'\")": "lat", "longitude(d'\")": "lon"}
+
+
+def read_pos(path: Path, skip_bad: bool) -> Rows:
+    text = read_text(path)
+    if (found := HEADER.search(text)) is None:
+        cause = "has no header line such as '%  GPST  latitude(deg) ...', which gives its time scale and frame"
+        raise InputError(f"{path}: {cause}; write it with RTKLIB's header on, or read it with `format: table`")
+    scale, *named = _fields(found[0].decode()[1:])
+    headers = ["day", scale]
+    for header in named:
+        headers += [f"{header} {part}" for part in "dms"] if header in _SEXAGESIMAL else [header]
+    lines, table = [], []
+    for line, row in enumerate(text.decode().split("\n"), 1):
+        if row.strip() and not row.lstrip().startswith("%"):
+            lines.append(line)
+            table.append(_fields(row))
+    if not table:
+        raise InputError(f"{path}: has no solutions")
+    counts = Rows(path, {"count": np.array([len(row) for row in table])}, np.array(lines), skip_bad=skip_bad)
+    whole = counts.without(counts["count"] != len(headers), "", f"there are not the header's {len(headers)} fields")
+    cells = dict(zip(headers, zip(*(row for row in table if len(row) == len(headers)), strict=True), strict=True))
+
+    columns = {header: (*_COLUMNS[header], cells[header]) for header in headers if header in _COLUMNS}
+    for header, name in _SEXAGESIMAL.items():
+        for part in "dms" if header in named else "":
+            columns[f"{header} {part}"] = (Quantity(f"{name}_{part}", PLAIN), "", cells[f"{header} {part}"])
+    if cells["day"][0].isdecimal():
+        columns["week"] = (Quantity("week", PLAIN), "", cells["day"])
+        columns[scale] = (Quantity("time", TIME), "s", cells[scale])
+    else:
+        dates = tuple(f"{day} {clock}" for day, clock in zip(cells["day"], cells[scale], strict=True))
+        columns[scale] = (Quantity("time", TIME), "iso", dates)
+    rows = _assembled(rows_from_text(path, whole.places.tolist(), columns, skip_bad))
+    if scale == "JST":
+        rows = rows.adding(time=rows["time"] - 9 * 3600 * NS_PER_S)
+    return replace(rows, time_scale="gps" if scale == "GPST" else "utc", notices=whole.notices + rows.notices)
+
+
+def _fields(line: str) -> list[str]:
+    return line.replace(",", " ").replace(";", " ").split()
+
+
+def _assembled(rows: Rows) -> Rows:
+    """Join the quantities that the file spreads over several fields."""
+    if "quality" in rows and (rows["quality"] == 0).any() and rows["quality"].any():
+        rows = rows.take(rows["quality"] != 0).noting(f"left out {(rows['quality'] == 0).sum()} rows with no solution")
+    if "week" in rows:
+        rows = rows.without(np.abs(rows["week"]) > 5000, "week", "this is no GPS week")
+        rows = rows.adding(time=rows["time"] + rows["week"].astype(np.int64) * WEEK_NS + GPS_EPOCH_NS)
+    for name in ("ecef", "velocity_ecef"):
+        if all(f"{name}_{axis}" in rows for axis in "xyz"):
+            rows = rows.adding(**{name: np.column_stack([rows[f"{name}_{axis}"] for axis in "xyz"])})
+    for name in _SEXAGESIMAL.values():
+        if f"{name}_d" in rows:
+            size = np.abs(rows[f"{name}_d"]) + rows[f"{name}_m"] / 60 + rows[f"{name}_s"] / 3600
+            rows = rows.adding(**{name: np.radians(np.copysign(size, rows[f"{name}_d"]))})
+    return rows

@@ -1,0 +1,113 @@
+"""SUMO's floating-car output, as XML, CSV or Parquet, in metres or in degrees."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from grimmsim.errors import InputError
+from grimmsim.formats.layout import cut_cells, find_layout
+from grimmsim.formats.quantities import ANGLE, LABEL, LENGTH, SPEED, TIME, Quantity
+from grimmsim.formats.rows import Rows
+from grimmsim.formats.settings import RecordingOptions
+from grimmsim.formats.table import rows_from_text
+from grimmsim.formats.text import read_text
+from grimmsim.formats.xml_stream import parse_xml
+from grimmsim.timebase import SECONDS_PER_NS
+
+TABLE_HEADER = re.compile(rb"(timestep_)?time(.)(vehicle_|person_)?id\2(vehicle_|person_)?x\2|timestep_time.")
+_ATTRIBUTES = {
+    "time": (Quantity("time", TIME), "s"),
+    "id": (Quantity("id", LABEL), ""),
+    "x": (Quantity("east", LENGTH), "m"),
+    "y": (Quantity("north", LENGTH), "m"),
+    "z": (Quantity("up", LENGTH, blanks=True), "m"),
+    "angle": (Quantity("heading", ANGLE), "deg"),  # clockwise from north
+    "speed": (Quantity("speed", SPEED), "mps"),
+    "type": (Quantity("type", LABEL), ""),
+}
+_Texts = tuple[Sequence[int], dict[str, list[str]], str]  # lines, the cells of each attribute, the first step's time
+
+
+def read_fcd(path: Path, options: RecordingOptions, start: bytes) -> Rows:
+    """Positions are those of the front bumper. Persons and containers are left out. `start` opens the file."""
+    is_xml = start.lstrip().startswith(b"<")
+    lines, cells, first_step = _from_xml(path) if is_xml else _from_table(path, options, start.startswith(b"PAR1"))
+    if not len(lines):
+        raise InputError(f"{path}: lists no vehicle; SUMO writes them with --fcd-output")
+    for name in ("time", "id", "x", "y"):
+        if not any(cells.get(name, ())):
+            raise InputError(f"{path}: its vehicles have no '{name}'; add it to SUMO's --fcd-output.attributes")
+    columns = {name: (*_ATTRIBUTES[name], texts) for name, texts in cells.items() if any(texts)}
+    rows = rows_from_text(path, lines, columns, options.bad_rows == "skip")
+    began = rows_from_text(path, [1], {"time": (*_ATTRIBUTES["time"], [first_step])}, False)
+    rows = replace(rows, first_ns=int(began["time"][0]), place_word="row" if start[:4] == b"PAR1" else "line")
+    if "up" in rows:
+        rows = rows.adding(up=np.nan_to_num(rows["up"]))
+    if not _is_in_degrees(rows, said_so=b'fcd-output.geo value="true"' in start):
+        return rows
+    values = dict(rows.values)
+    values["lon"], values["lat"] = np.radians(values.pop("east")), np.radians(values.pop("north"))
+    return replace(rows, values=values)
+
+
+def _from_xml(path: Path) -> _Texts:
+    cells: dict[str, list[str]] = {name: [] for name in _ATTRIBUTES}
+    lines: list[int] = []
+    steps: list[str] = []
+
+    def on_start(tag: str, attributes: dict[str, str], line: int) -> None:
+        if tag == "timestep":
+            steps.append(attributes.get("time", ""))
+        elif tag == "vehicle" and steps:
+            attributes["time"] = steps[-1]
+            lines.append(line)
+            for name, texts in cells.items():
+                texts.append(attributes.get(name, ""))
+
+    parse_xml(path, on_start)
+    return lines, cells, steps[0] if steps else ""
+
+
+def _from_table(path: Path, options: RecordingOptions, is_parquet: bool) -> _Texts:
+    if is_parquet:
+        import pyarrow.parquet as parquet
+
+        try:
+            table = parquet.read_table(path)
+            columns = {name: table[name].cast(pa.string()).fill_null("") for name in table.column_names}
+        except (pa.ArrowException, OSError, ValueError):
+            raise InputError(f"{path}: the Parquet file is damaged or cut short") from None
+        lines = np.arange(len(table)) + 1
+    else:
+        text = read_text(path, options.encoding)
+        layout = find_layout(path, text, options, ["time", "timestep_time", "id", "vehicle_id"])
+        cut = cut_cells(path, text, layout, range(len(layout.headers)))
+        columns, lines = {layout.headers[at]: column for at, column in cut.columns.items()}, cut.lines
+        # SUMO ends every line, so a last line with no end has been cut.
+        if not text.endswith(b"\n") and len(lines) and cut.counts[-1] < len(layout.headers):
+            raise InputError(f"{path}, line {lines[-1]}: the file is cut short")
+    cells = {name.rpartition("_")[2]: np.array(column.to_pylist(), object) for name, column in columns.items()}
+    if "time" not in cells or "id" not in cells or not len(lines):
+        raise InputError(f"{path}: is not SUMO's floating-car output, with a time and an id in each row")
+    is_vehicle = cells["id"] != ""
+    if "edge" in cells and "lane" in cells and any(cells["lane"]):  # persons are on an edge, vehicles in a lane
+        is_vehicle &= cells["lane"] != ""
+    elif "type" in cells:
+        is_vehicle &= ~np.isin(cells["type"], ["DEFAULT_PEDTYPE", "DEFAULT_CONTAINERTYPE"])
+    chosen = {name: cells[name][is_vehicle].tolist() for name in _ATTRIBUTES if name in cells}
+    return lines[is_vehicle].tolist(), chosen, cells["time"][0]
+
+
+def _is_in_degrees(rows: Rows, said_so: bool) -> bool:
+    """SUMO writes metres even when asked for degrees if its network has no projection, so judge by the steps."""
+    if np.abs(rows["east"]).max() > 180 or np.abs(rows["north"]).max() > 90:
+        return False
+    rows = rows.take(np.argsort(rows["id"], kind="stable"))
+    steps = np.hypot(np.diff(rows["east"]), np.diff(rows["north"]))
+    seconds = np.diff(rows["time"]) * SECONDS_PER_NS
+    moving = (np.diff(rows["id"]) == 0) & (steps > 0) & (seconds > 0)
+    return bool((steps[moving] / seconds[moving]).max() < 0.02) if moving.any() else said_so
