@@ -33,7 +33,9 @@ class SpacingSettings(_Controller):
     red_extra_m: NonNegative = 0.0
     """How much wider it makes the gap while its cut-in monitor shows red."""
     gap_rate_mps: Positive = 1.0
-    """How fast the gap that it aims for moves, when it widens the gap, falls back to ACC or returns."""
+    """How fast the gap that it aims for moves, when it widens the gap or closes it again."""
+    other_length_m: Positive = 4.5
+    """The length that it assumes of a vehicle that has not told it. Only a radar that sees centres needs it."""
 
 
 class AccSettings(SpacingSettings):
