@@ -73,6 +73,6 @@ def read_recording(source: Any, quantities: Sequence[Quantity], content: str = "
 def _start(path: Path) -> bytes:
     with opened(path) as stream:
         start = stream.read(_START_BYTES)
-    if encoding := wide_encoding(start[:400]):
+    if not start.startswith((b"PAR1", *_BAG_STARTS)) and (encoding := wide_encoding(start[:400])):
         start = start.decode(encoding, errors="replace").encode()
     return start.removeprefix(b"\xef\xbb\xbf")

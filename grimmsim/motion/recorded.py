@@ -84,9 +84,10 @@ def _load(
     for name, path in settings.items():
         by_file[path.file].append(name)
     for file, names in by_file.items():
-        notices += [f"{file.name}: {notice}" for notice in _fit_notices({name: fits[name] for name in names})]
-        if recordings[names[0]].is_sumo:
-            notices.append(f"{file.name}: {_length_notice({name: lengths_m[name] for name in names})}")
+        is_sumo = recordings[names[0]].is_sumo
+        found = _fit_notices({name: fits[name] for name in names}, is_sumo)
+        found += [_length_notice({name: lengths_m[name] for name in names})] if is_sumo else []
+        notices += [f"{file.name}: {notice}" for notice in found]
     return Paths(fits, settings, origin, list(dict.fromkeys(notices)))
 
 
@@ -146,7 +147,7 @@ def _refuse_if_short(name: str, piece: Piece, later: list[Piece], zero_ns: int, 
         raise piece.rows.error(0, None, f"{cause}; raise `skip_s`, or set `comes_and_goes: true`")
 
 
-def _fit_notices(fits: dict[str, PathFit]) -> list[str]:
+def _fit_notices(fits: dict[str, PathFit], is_sumo: bool) -> list[str]:
     groups = [[name] for name in fits] if len(fits) <= _NAMED_PATHS else [list(fits)]
     notices = []
     for names in groups:
@@ -156,8 +157,8 @@ def _fit_notices(fits: dict[str, PathFit]) -> list[str]:
         fit = f"residual {np.sqrt(np.mean(residuals**2)):.3f} m RMS, {residuals.max():.2f} m at most"
         notices.append(f"smoothed {whose} over {period_s:.2g} s; {fit}")
         if steps := sum(fits[name].steps for name in names):
-            advice = "SUMO changes lane smoothly with --lanechange.duration 3"
-            notices.append(f"spread {counted(steps, 'sudden step')} in {whose} over a few seconds; {advice}")
+            advice = "; SUMO changes lane smoothly with --lanechange.duration 3" if is_sumo else ""
+            notices.append(f"spread {counted(steps, 'sudden step')} in {whose} over a few seconds{advice}")
     if lost := [name for name, fit in fits.items() if not fit.knows_yaw]:
         who = f"'{lost[0]}'" + (f" and {len(lost) - 1} more" if lost[1:] else "")
         notices.append(f"with no motion and no yaw column, {who} is taken to face east")

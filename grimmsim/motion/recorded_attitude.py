@@ -1,6 +1,7 @@
 """The yaw and the grade of a vehicle on a recorded path. Both follow distance, so they hold still when it does."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -72,7 +73,7 @@ def _gears(
 
     def chain(first: int, overrule: bool) -> list[int]:
         gears = [first]
-        for (_, end), (start, stop) in zip(stretches, stretches[1:], strict=False):
+        for (_, end), (start, stop) in pairwise(stretches):
             turned_back = np.cos(course[start] - course[end - 1]) < 0
             too_fast = overrule and speed[start:stop].max() > _FASTEST_REVERSE_MPS
             gears.append(1 if too_fast else -gears[-1] if turned_back else gears[-1])
