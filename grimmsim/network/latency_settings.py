@@ -1,11 +1,14 @@
 """The keys of the latency models. All their times are in milliseconds, as the key that holds them says."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from grimmsim.settings import Fraction, Name, Positive, Settings
+from grimmsim.formats.settings import TableOptions
+from grimmsim.plugin import Plugin
+from grimmsim.settings import Fraction, Positive, Settings
 
 MAX_LATENCY_MS = 1e9
 
@@ -24,7 +27,7 @@ Delay = Annotated[
 def model_of(value: Any) -> str | None:
     """The tag of a value that is either a plain number or a mapping with a `model` key."""
     if isinstance(value, dict):
-        return str(value["model"]) if "model" in value else None
+        return str(value["model"]) if "model" in value else "custom" if "code" in value else None
     return getattr(value, "model", "number")
 
 
@@ -109,16 +112,16 @@ class LogNormalLatency(Settings):
         return self
 
 
-class EmpiricalLatency(Settings):
+class EmpiricalLatency(TableOptions):
     """Independent draws from measured latencies: give `samples`, or `file`, or `quantiles`."""
+
+    alternatives: ClassVar[tuple[tuple[str, ...], ...]] = (("samples", "file", "quantiles"),)
 
     model: Literal["empirical"]
     samples: Annotated[tuple[Delay, ...], Field(min_length=1)] | None = None
     """Latencies to draw from, ms."""
-    file: str | None = None
-    """A table with one latency in each row. Empty cells are left out."""
-    column: Name | None = None
-    """The file's column of latencies, in ms; by default `latency_ms`."""
+    file: Path | None = None
+    """A table whose `columns` has `latency_ms` or `latency_s`. Empty cells are left out."""
     quantiles: Annotated[tuple[tuple[Fraction, Delay], ...], Field(min_length=2)] | None = None
     """Pairs of cumulative probability and latency (ms), from 0 to 1, joined by straight lines."""
 
@@ -126,8 +129,8 @@ class EmpiricalLatency(Settings):
     def _one_source(self) -> Self:
         if sum(source is not None for source in (self.samples, self.file, self.quantiles)) != 1:
             raise ValueError("give exactly one of samples, file and quantiles")
-        if self.column is not None and self.file is None:
-            raise ValueError("column has no effect without file; remove it")
+        if self.columns and self.file is None:
+            raise ValueError("columns: has no effect without file; remove it")
         if self.quantiles is not None:
             if self.quantiles[0][0] != 0 or self.quantiles[-1][0] != 1:
                 raise ValueError("quantiles must run from [0, shortest latency] to [1, longest latency]")
@@ -136,7 +139,7 @@ class EmpiricalLatency(Settings):
         return self
 
 
-_Memoryless = (
+_Flowing = (
     Annotated[Delay, Tag("number")]
     | Annotated[ConstantLatency, Tag("constant")]
     | Annotated[UniformLatency, Tag("uniform")]
@@ -144,6 +147,7 @@ _Memoryless = (
     | Annotated[GammaLatency, Tag("gamma")]
     | Annotated[LogNormalLatency, Tag("lognormal")]
     | Annotated[EmpiricalLatency, Tag("empirical")]
+    | Annotated[Plugin, Tag("custom")]
 )
 
 
@@ -151,7 +155,7 @@ class StallLatency(Settings):
     """A queue that now and then stops. It holds what is sent meanwhile, and no message ever overtakes another."""
 
     model: Literal["stall"]
-    base: Annotated[_Memoryless, Discriminator(model_of)] = 0.0
+    base: Annotated[_Flowing, Discriminator(model_of)] = 0.0
     """The latency while the queue flows, ms: a number or another model."""
     every_s: Annotated[float, Field(strict=True, allow_inf_nan=False, ge=1e-3, le=1e9)]
     """The mean time from the start of one stall to the start of the next."""
@@ -165,4 +169,4 @@ class StallLatency(Settings):
         return self
 
 
-LatencySettings = Annotated[_Memoryless | Annotated[StallLatency, Tag("stall")], Discriminator(model_of)]
+LatencySettings = Annotated[_Flowing | Annotated[StallLatency, Tag("stall")], Discriminator(model_of)]

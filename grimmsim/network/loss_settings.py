@@ -1,11 +1,14 @@
 """The keys of the loss models."""
 
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from grimmsim.formats.settings import TableOptions
 from grimmsim.network.latency_settings import model_of
+from grimmsim.plugin import Plugin
 from grimmsim.settings import Fraction, Name, NonNegative, Number, Positive, Settings
 
 
@@ -74,16 +77,7 @@ class LinkBudgetLoss(Settings):
         return self
 
 
-class DeliveryColumns(Settings):
-    """The names of a delivery table's columns."""
-
-    distance_m: Name = "distance_m"
-    """The distance between sender and receiver."""
-    delivery: Name = "delivery"
-    """The fraction of messages delivered."""
-
-
-class TableLoss(Settings):
+class TableLoss(TableOptions):
     """Delivery against distance, joined by straight lines. Nothing is delivered past the last distance."""
 
     model: Literal["table"]
@@ -91,10 +85,8 @@ class TableLoss(Settings):
     """Rising distances."""
     delivery: tuple[Share, ...] | None = None
     """The fraction of messages delivered at each distance."""
-    file: str | None = None
-    """A table that holds both, in place of the two lists."""
-    columns: DeliveryColumns | None = None
-    """The names of the file's columns."""
+    file: Path | None = None
+    """A table whose `columns` are `distance_m` and `delivery`, in place of the two lists."""
     where: dict[Name, Number] | None = None
     """Picks one curve from a file of several: only rows with these values in these columns are read."""
 
@@ -104,7 +96,7 @@ class TableLoss(Settings):
             if self.distance_m is not None or self.delivery is not None:
                 raise ValueError("give either file, or distance_m and delivery, but not both")
             return self
-        if self.columns is not None or self.where is not None:
+        if self.columns or self.where is not None:
             raise ValueError("columns and where have no effect without file; remove them")
         if self.distance_m is None or self.delivery is None:
             raise ValueError("give distance_m and delivery, or a file")
@@ -120,6 +112,7 @@ LossSettings = Annotated[
     | Annotated[IndependentLoss, Tag("independent")]
     | Annotated[BurstLoss, Tag("burst")]
     | Annotated[LinkBudgetLoss, Tag("link_budget")]
-    | Annotated[TableLoss, Tag("table")],
+    | Annotated[TableLoss, Tag("table")]
+    | Annotated[Plugin, Tag("custom")],
     Discriminator(model_of),
 ]

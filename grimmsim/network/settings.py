@@ -1,7 +1,7 @@
 """The keys under `network`, and those of a vehicle's clock."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
@@ -65,6 +65,8 @@ class Duplicates(Settings):
 class ChannelSettings(Settings):
     """What a link does to its messages."""
 
+    alternatives: ClassVar[tuple[tuple[str, ...], ...]] = (("trace", "loss"), ("trace", "latency_ms"))
+
     latency_ms: LatencySettings | None = None
     """The time from sending to arrival: a number or a model. By default 0."""
     loss: LossSettings | None = None
@@ -82,7 +84,9 @@ class ChannelSettings(Settings):
     def _trace_stands_alone(self) -> Self:
         for key in ("latency_ms", "loss"):
             if self.trace is not None and getattr(self, key) is not None:
-                raise ValueError(f"{key} has no effect beside trace, which sets both delay and loss; write {key}: null")
+                raise ValueError(
+                    f"{key}: has no effect beside trace, which sets delay and loss; remove it, or write null"
+                )
         return self
 
 
@@ -126,6 +130,11 @@ class Topology(Settings):
         if self.order is not None and len(set(self.order)) < len(self.order):
             raise ValueError("order names a vehicle twice")
         return self
+
+    @property
+    def follows_road(self) -> bool:
+        """Whether the links depend on where the vehicles start."""
+        return self.model == "chain" and self.order is None
 
 
 class CamTrigger(Settings):

@@ -1,0 +1,52 @@
+"""Checks the network's names and files before a run, without numba."""
+
+from collections.abc import Sequence
+
+from grimmsim.errors import InputError, suggestion
+from grimmsim.network.latency_settings import EmpiricalLatency, StallLatency
+from grimmsim.network.loss_settings import TableLoss
+from grimmsim.network.measured import read_delivery_curve, read_latencies_s
+from grimmsim.network.settings import ChannelSettings, NetworkSettings
+from grimmsim.network.topology import ChannelFinder, check_entries, link_pairs
+from grimmsim.network.trace_file import read_trace
+
+
+def check_network(settings: NetworkSettings, radios: Sequence[str], duration_s: float) -> list[str]:
+    """Raise InputError, or return warnings. `radios` names the vehicles that have one, in any order."""
+    for path, name in settings.named_vehicles():
+        if name not in radios:
+            key = ".".join(map(str, ("network", *path)))
+            raise InputError(f"{key}: no vehicle with a radio is called '{name}'; {suggestion(name, radios)}")
+    notices = [notice for channel in (settings, *settings.links) for notice in _check_files(channel, duration_s)]
+    if not settings.topology.follows_road:
+        check_links(settings, radios, duration_s)
+    return list(dict.fromkeys(notices))
+
+
+def check_links(settings: NetworkSettings, radios: Sequence[str], duration_s: float) -> None:
+    """The checks that need to know which links exist. `radios` run front to back if the topology follows the road."""
+    check_entries(settings, radios)
+    for wanted in (channel.trace for channel in (settings, *settings.links) if channel.trace):
+        if not (trace := read_trace(wanted)).by_link:
+            continue
+        finder = ChannelFinder(settings)
+        pairs = [pair for pair in link_pairs(settings, radios) if finder.channel(*pair).trace == wanted]
+        if wanted.unlisted == "refuse":
+            for sender, receiver in pairs:
+                trace.check_link(sender, receiver, duration_s)
+        elif pairs and not any(trace.find(*pair) for pair in pairs):
+            raise InputError(f"{wanted.file}: no row names a link of this world; it has {trace.listing()}")
+
+
+def _check_files(channel: ChannelSettings, duration_s: float) -> list[str]:
+    latency, loss, notices = channel.latency_ms, channel.loss, []
+    latency = latency.base if isinstance(latency, StallLatency) else latency
+    if channel.trace is not None:
+        trace = read_trace(channel.trace)
+        trace.check_length(duration_s)
+        notices += trace.notices
+    if isinstance(latency, EmpiricalLatency) and latency.file is not None:
+        notices += read_latencies_s(latency)[-1]
+    if isinstance(loss, TableLoss) and loss.file is not None:
+        notices += read_delivery_curve(loss)[-1]
+    return notices

@@ -1,0 +1,65 @@
+"""Every message of a run in compact pieces, and the table that is made from them on request."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from grimmsim.network.accounts import ACCOUNT_COLUMNS, USE_NAMES, count_arrivals
+from grimmsim.network.protocol import JAMMED, LOST
+from grimmsim.records import Array
+from grimmsim.table import Table
+from grimmsim.timebase import NS_PER_S
+
+FATES, CAUSES = ("delivered", "lost", "in_flight"), ("channel", "jamming")
+
+
+class Piece(NamedTuple):
+    times_ns: Array  # one for each instant of sending
+    counts: Array  # how many of the rows below belong to each instant
+    links: Array
+    arrivals_ns: Array
+    sizes_bytes: Array
+    uses: Array  # -1 for a message that was not delivered
+    duplicated: Array
+
+
+_NO_PIECE = Piece(*(np.zeros(0, kind) for kind in ("i8", "i8", "i4", "i8", "i4", "i1", "?")))
+
+
+def messages_table(pieces: Sequence[Piece], link_ends: Array, names: Sequence[str]) -> Table:
+    """`link_ends` holds the sender and the receiver of each link."""
+    log = Piece(*(np.concatenate(parts) for parts in zip(_NO_PIECE, *pieces, strict=True)))
+    sent_ns, delivered = np.repeat(log.times_ns, log.counts), log.uses >= 0
+    fate, cause = np.full(len(sent_ns), FATES.index("in_flight"), np.int8), np.full(len(sent_ns), -1, np.int8)
+    fate[delivered], fate[log.arrivals_ns < 0] = FATES.index("delivered"), FATES.index("lost")
+    cause[log.arrivals_ns == LOST], cause[log.arrivals_ns == JAMMED] = CAUSES.index("channel"), CAUSES.index("jamming")
+    ages_s = _ages_s(log, sent_ns, len(link_ends))
+    columns = {
+        "sender": link_ends[log.links, 0],
+        "receiver": link_ends[log.links, 1],
+        "sent_s": sent_ns / NS_PER_S,
+        "received_s": _seconds(log.arrivals_ns, delivered),
+        "fate": fate,
+        "cause": cause,
+        "use": log.uses,
+        "latency_s": _seconds(log.arrivals_ns - sent_ns, delivered),
+        "age_s": ages_s,
+        "size_bytes": log.sizes_bytes,
+        "arrived_twice": log.duplicated,
+    }
+    return Table(columns, {"sender": names, "receiver": names, "fate": FATES, "cause": CAUSES, "use": USE_NAMES})
+
+
+def _seconds(times_ns: Array, known: Array) -> Array:
+    return np.divide(times_ns, NS_PER_S, out=np.full(len(known), np.nan), where=known)
+
+
+def _ages_s(log: Piece, sent_ns: Array, link_count: int) -> Array:
+    ages_s, accounts = np.full(len(sent_ns), np.nan), np.zeros((link_count, ACCOUNT_COLUMNS))
+    order = np.argsort(log.arrivals_ns, kind="stable")
+    for rows in np.array_split(order, 1 + len(order) // 100_000):  # in parts, to hold little memory
+        rows = rows[log.uses[rows] >= 0]
+        ages_ns = count_arrivals(accounts, log.links[rows], sent_ns[rows], log.arrivals_ns[rows], log.uses[rows])
+        ages_s[rows] = ages_ns / NS_PER_S
+    return ages_s

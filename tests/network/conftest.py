@@ -1,0 +1,64 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from grimmsim.motion.scene import Scene
+from grimmsim.motion.truth import ALONG, POSITION, TRUTH_COLUMNS, VELOCITY
+from grimmsim.network.protocol import Messages
+from grimmsim.network.radio import Network
+from grimmsim.network.settings import NetworkSettings
+from grimmsim.noise import stream_key
+from grimmsim.records import Use
+
+
+class Eastward:
+    def __init__(self, start_m, speed_mps=0.0, span_s=(0.0, np.inf)):
+        self.start_m, self.speed_mps, self.span_s = start_m, speed_mps, span_s
+
+    def sample(self, times_s):
+        rows = np.zeros((len(times_s), TRUTH_COLUMNS))
+        rows[:, POSITION] = rows[:, ALONG] = self.start_m + self.speed_mps * times_s
+        rows[:, VELOCITY] = self.speed_mps
+        rows[(times_s < self.span_s[0]) | (times_s > self.span_s[1])] = np.nan
+        return rows
+
+
+def _broadcast(keys, places=None, duration_s=10, seed=1, silent=(), keep=True, judge=lambda sent_ns: Use.USED):
+    """Everyone sends at 10 Hz. `places` maps each name to its position, or to the arguments of its motion."""
+    places = places or {"a": 0, "b": 20}
+    names = sorted(places)
+    motions = [Eastward(*places[name] if isinstance(places[name], tuple) else [places[name]]) for name in names]
+    scene, radios = Scene(motions, np.ones((len(names), 2))), [name not in silent for name in names]
+    end_ns, senders = round(duration_s * 1e9), np.flatnonzero(radios)
+    network = Network(NetworkSettings.model_validate(keys), names, radios, seed, end_ns, keep, 10**9)
+    heard, unjudged = [], []
+    for time_ns in range(0, end_ns, 10**8):
+        while unjudged and unjudged[0][0] <= time_ns:  # as late as a receiver may
+            _, sent_ns, uses = unjudged.pop(0)
+            uses[:] = judge(sent_ns)
+        for arrival_ns, deliveries in network.transmit(time_ns, senders, 100 + senders, scene):
+            for receiver, rows, uses in deliveries:
+                heard += [(time_ns, arrival_ns, names[receiver], names[senders[row]]) for row in rows]
+                unjudged.append((arrival_ns + 10**9, time_ns, uses))
+        unjudged.sort(key=lambda entry: entry[0])
+    for _, sent_ns, uses in unjudged:
+        uses[:] = judge(sent_ns)
+    frames = {name: (table() if callable(table) else table).frame() for name, table in network.tables().items()}
+    return SimpleNamespace(heard=heard, warnings=network.warnings, **frames)
+
+
+def _messages(count, time_ns=0, distance_m=20.0):
+    links = np.arange(count)
+    keys = np.random.default_rng(stream_key(1, "links")).integers(0, 2**62, count)
+    return Messages(time_ns, links * 0, links * 0 + 1, links, links * 0 + 100, np.full(count, distance_m), count, keys)
+
+
+@pytest.fixture
+def broadcast():
+    return _broadcast
+
+
+@pytest.fixture
+def messages():
+    return _messages
