@@ -150,7 +150,8 @@ SHARED_TRACK = np.dtype(
         ("near_face", "i8"),
         ("age_s", "f8"),
         ("unseen_s", "f8"),
-        ("sight", "f8", 2),  # from the sensor to the track, east and north
+        ("sight", "f8", 2),  # the unit vector from the sensor to the track, east and north
+        ("sight_rate", "f8"),  # how fast that line turns, rad/s
         ("state", "f8", 6),  # position and velocity
         ("covariance", "f8", (6, 6)),  # includes the sender's position, velocity and attitude uncertainty
     ]
@@ -194,3 +195,22 @@ class Use(IntEnum):
     FROM_FUTURE = 9  # stamped further ahead than the filter will wait, or than the run lasted
     DUPLICATE = 10
     OVERTAKEN = 11  # a later message of its sender had been taken, and the filter does not rewind
+
+
+SENDER_SEES_ME, I_SEE_SENDER = 0, 1
+
+# One offer of aid to a filter that wanted it, and what the filter made of it.
+AID_EVENT = np.dtype(
+    [
+        ("stamp_ns", "i8"),  # the sender's time of validity
+        ("track", "i8"),  # the id of the track, or of the likeliest where several were mixed
+        ("sender", "i4"),
+        ("hops", "i2"),  # the sender's
+        ("direction", "i1"),  # SENDER_SEES_ME or I_SEE_SENDER, which also says whose track it is
+        ("use", "i1"),
+        ("locked", "?"),
+        ("weight", "f4"),  # the share that intersection gave to the aid; 1 for a Kalman update
+        ("nis", "f4"),
+    ],
+    align=True,
+)

@@ -1,0 +1,126 @@
+"""One ordered journal of a filter's inputs, which lets late data be applied at its own time."""
+
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from grimmsim.navigation.state import InsState
+from grimmsim.records import Array
+
+CHECKPOINT_NS = 100_000_000
+
+Key = tuple[int, ...]  # when it is applied, the order of its kind, and numbers that tell it apart within that kind
+
+
+class Model(Protocol):
+    """A kind of measurement. It may add blocks to the state when it is made."""
+
+    kind: str  # its name in results
+    order: int  # among the kinds of one instant, lower goes first
+
+    def apply(self, record: Any, stamp_ns: int) -> Any:
+        """Update the state, which stands at the last IMU sample, with a record that is valid at `stamp_ns`.
+
+        A rewind applies a record again, so all that this changes must be in the state's snapshot. It returns an
+        `Innovation`, an array of AID_EVENT, or None.
+        """
+
+
+@dataclass(slots=True)
+class Entry:
+    key: Key
+    model: Model
+    record: Any
+    valid_ns: int
+    outcome: Any = None  # of its latest application
+
+
+class Journal:
+    """Applies entries in the order of their keys, whatever the order in which they came.
+
+    It works lazily: adding costs little, and the state moves only in `run_until`. A checkpoint at time c holds every
+    entry before c and none from c on, so the result never depends on when the state was read.
+    """
+
+    def __init__(
+        self,
+        state: InsState,
+        start_ns: int,
+        depth_ns: int,
+        advance: Callable[[int], None],
+        retire: Callable[[Entry], None],
+    ) -> None:
+        self._state, self._depth_ns, self._advance, self._retire = state, depth_ns, advance, retire
+        self._keys: list[Key] = []
+        self._entries: list[Entry] = []
+        self._applied = 0
+        self._reached_ns = start_ns
+        self._checkpoints: deque[tuple[int, list[Array]]] = deque([(start_ns, state.snapshot())])
+        self._next_checkpoint_ns = _checkpoint_after(start_ns)
+
+    @property
+    def oldest_ns(self) -> int:
+        """The earliest time at which an entry can still be applied."""
+        return self._checkpoints[0][0]
+
+    def add(self, entry: Entry) -> Entry:
+        """File an entry. If one with its key is filed already, that one is returned in its place, to be run again."""
+        key, keys = entry.key, self._keys
+        index = len(keys) if not keys or keys[-1] < key else bisect_left(keys, key)
+        if index < self._applied or key[0] < self._reached_ns:
+            self._rewind(key[0])
+        if index < len(keys) and keys[index] == key:
+            return self._entries[index]
+        keys.insert(index, key)
+        self._entries.insert(index, entry)
+        return entry
+
+    def run_until(self, now_ns: int) -> None:
+        """Bring the state up to now. An entry from the future waits."""
+        entries = self._entries
+        while self._applied < len(entries) and (entry := entries[self._applied]).key[0] <= now_ns:
+            self._reach(entry.key[0])
+            entry.outcome = entry.model.apply(entry.record, entry.valid_ns)
+            self._applied += 1
+        self._reach(now_ns)
+        if self._checkpoints[0][0] < now_ns - self._depth_ns - 5 * CHECKPOINT_NS:
+            self._forget_before(now_ns - self._depth_ns)
+
+    def close(self) -> None:
+        """Retire all that has been applied. Nothing can be added afterwards."""
+        self._retire_first(self._applied)
+
+    def _reach(self, stamp_ns: int) -> None:
+        while self._next_checkpoint_ns <= stamp_ns:
+            self._reached_ns = self._next_checkpoint_ns
+            self._advance(self._reached_ns)
+            self._checkpoints.append((self._reached_ns, self._state.snapshot()))
+            self._next_checkpoint_ns += CHECKPOINT_NS
+        if stamp_ns > self._reached_ns:
+            self._reached_ns = stamp_ns
+            self._advance(stamp_ns)
+
+    def _rewind(self, stamp_ns: int) -> None:
+        while self._checkpoints[-1][0] > stamp_ns:
+            self._checkpoints.pop()
+        self._reached_ns, snapshot = self._checkpoints[-1]
+        self._state.restore(snapshot)
+        self._applied = bisect_left(self._keys, (self._reached_ns,))
+        self._next_checkpoint_ns = _checkpoint_after(self._reached_ns)
+
+    def _forget_before(self, stamp_ns: int) -> None:
+        while len(self._checkpoints) > 1 and self._checkpoints[1][0] <= stamp_ns:
+            self._checkpoints.popleft()
+        self._retire_first(bisect_left(self._keys, (self.oldest_ns,)))
+
+    def _retire_first(self, count: int) -> None:
+        for entry in self._entries[:count]:
+            self._retire(entry)
+        del self._entries[:count], self._keys[:count]
+        self._applied -= count
+
+
+def _checkpoint_after(stamp_ns: int) -> int:
+    return (stamp_ns // CHECKPOINT_NS + 1) * CHECKPOINT_NS

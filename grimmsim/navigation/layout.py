@@ -1,0 +1,44 @@
+"""Where each thing lies in the arrays of an inertial filter.
+
+The error state is truth minus estimate. The attitude error is a small rotation in the navigation frame:
+C_true = Exp(error) C. `mean` is indexed as the error state is, with the attitude kept apart, as a matrix.
+A joint filter lays several vehicles' states end to end, each from its own `offset`.
+"""
+
+import numpy as np
+
+POSITION, VELOCITY, ATTITUDE, ACCEL_BIAS, GYRO_BIAS, CORE_STATES = 0, 3, 6, 9, 12, 15
+
+# The covariance is the sum of its parts. A split filter has two: errors that are the vehicle's own, and errors that
+# other vehicles may share. Any other filter has only the first.
+INDEPENDENT, DEPENDENT = 0, 1
+
+# Rows of the process table, which has a column for each of one vehicle's states.
+DECAY = 0  # 1/s
+DENSITY = 1  # of the white noise that drives the state, in its unit squared per second
+SHARED_SHARE = 2  # how much of that noise other vehicles share
+RATE_STATE = 3  # the state that is this one's rate of change, or -1
+PROCESS_ROWS = 4
+
+NEVER_NS = -(2**62)
+
+# What a vehicle's inertial solution holds beside `mean`. Position and velocity are those of the IMU itself.
+INS = np.dtype(
+    [
+        ("offset", "i8"),
+        ("stamp_ns", "i8"),  # of the last IMU sample taken in
+        ("attitude", "f8", (3, 3)),
+        ("force", "f8", 3),  # the last sample, in body axes, bias and all
+        ("rate", "f8", 3),
+        ("lever_arm", "f8", 3),  # from the vehicle's centre to the IMU
+        ("rate_variance", "f8"),  # of one gyro sample
+        ("accel_gain_s", "f8"),  # scale and misalignment as noise: density per squared level acceleration
+        ("gyro_gain_s", "f8"),  # the same per squared angular rate
+        ("gps_until_ns", "i8"),  # GPS counts as good until then
+        ("gps_taken_ns", "i8"),  # the last fix that passed the gate
+        ("gps_doubted_ns", "i8"),  # the first of the fixes that have failed since
+        ("gps_failures", "i8"),
+        ("aid_until_ns", "i8"),  # `aid_hops` holds until then
+        ("aid_hops", "i8"),
+    ]
+)

@@ -1,0 +1,150 @@
+"""What the state says about a point on the vehicle, with the Jacobians that every measurement model is made from.
+
+A solution stands at its last IMU sample. `stamp_ns` may be a little later, or with `delay: extrapolate` much earlier:
+the point is carried there at constant velocity, and its noise allows for the acceleration that this leaves out.
+"""
+
+import numpy as np
+
+from grimmsim.compiled import kernel
+from grimmsim.geometry.rotation import (
+    Matrix,
+    add,
+    cross,
+    dot,
+    exp_rotation,
+    matrix_of,
+    multiply,
+    put_matrix,
+    put_vector,
+    rotate,
+    scale,
+    skew,
+    subtract,
+    to_euler,
+    transpose,
+    unrotate,
+    vector_at,
+)
+from grimmsim.navigation.kalman import add_product, add_product_with_transpose
+from grimmsim.navigation.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
+from grimmsim.records import NO_GPS_HOPS, Array, Row
+from grimmsim.specs import GRAVITY_MPS2, Triple
+from grimmsim.timebase import SECONDS_PER_NS
+
+UNSEEN_ACCELERATION_MPS2 = 1.5  # our sigma for what a road vehicle does while it is being extrapolated
+
+
+@kernel
+def body_rate(mean: Array, ins: Row) -> Triple:
+    return subtract(vector_at(ins["rate"], 0), vector_at(mean, ins["offset"] + GYRO_BIAS))
+
+
+@kernel
+def attitude_at(mean: Array, ins: Row, stamp_ns: int) -> Matrix:
+    lead_s = (stamp_ns - ins["stamp_ns"]) * SECONDS_PER_NS
+    return multiply(matrix_of(ins["attitude"]), exp_rotation(scale(body_rate(mean, ins), lead_s)))
+
+
+@kernel
+def point_motion(
+    mean: Array, ins: Row, lever_arm_body: Triple, stamp_ns: int, jacobian: Array
+) -> tuple[Triple, Triple]:
+    """Position and velocity, in the navigation frame, of a point given from the vehicle's centre.
+
+        position = p + C l + velocity lead      velocity = v + C (w x l)
+
+    Writes their Jacobian into the first six rows of `jacobian`, which must hold zeros in this vehicle's columns.
+    """
+    at, attitude = ins["offset"], matrix_of(ins["attitude"])
+    lead_s = (stamp_ns - ins["stamp_ns"]) * SECONDS_PER_NS
+    arm = subtract(lever_arm_body, vector_at(ins["lever_arm"], 0))
+    arm_nav, swing_nav = rotate(attitude, arm), rotate(attitude, cross(body_rate(mean, ins), arm))
+    velocity = add(vector_at(mean, at + VELOCITY), swing_nav)
+    position = add(add(vector_at(mean, at + POSITION), arm_nav), scale(velocity, lead_s))
+
+    put_matrix(jacobian, 0, at + ATTITUDE, skew(scale(arm_nav, -1.0)))
+    put_matrix(jacobian, 3, at + ATTITUDE, skew(scale(swing_nav, -1.0)))
+    put_matrix(jacobian, 3, at + GYRO_BIAS, multiply(attitude, skew(arm)))
+    for axis in range(3):
+        jacobian[axis, at + POSITION + axis] = jacobian[3 + axis, at + VELOCITY + axis] = 1.0
+        for j in range(at + VELOCITY, at + GYRO_BIAS + 3):
+            jacobian[axis, j] += jacobian[3 + axis, j] * lead_s
+    return position, velocity
+
+
+@kernel
+def swing_variance(ins: Row, lever_arm_body: Triple) -> float:
+    """What one gyro sample's noise adds to the velocity of a point away from the IMU."""
+    arm = subtract(lever_arm_body, vector_at(ins["lever_arm"], 0))
+    return float(ins["rate_variance"] * dot(arm, arm))
+
+
+@kernel
+def add_extrapolation_noise(noise: Array, lead_s: float) -> None:
+    """Add an unknown, level, constant acceleration over `lead_s` to a covariance of position and velocity."""
+    speed_variance = (UNSEEN_ACCELERATION_MPS2 * lead_s) ** 2
+    for axis in range(2):
+        noise[axis, axis] += 0.25 * speed_variance * lead_s**2
+        noise[axis, 3 + axis] += 0.5 * speed_variance * lead_s
+        noise[3 + axis, axis] += 0.5 * speed_variance * lead_s
+        noise[3 + axis, 3 + axis] += speed_variance
+
+
+@kernel
+def add_point_noise(noise: Array, ins: Row, lever_arm_body: Triple, stamp_ns: int) -> None:
+    """Add the errors of `point_motion` that the state does not hold to a covariance of position and velocity."""
+    add_extrapolation_noise(noise, (stamp_ns - ins["stamp_ns"]) * SECONDS_PER_NS)
+    for axis in range(3, 6):
+        noise[axis, axis] += swing_variance(ins, lever_arm_body)
+
+
+@kernel
+def body_velocity(mean: Array, ins: Row, lever_arm_body: Triple, jacobian: Array) -> Triple:
+    """A point's velocity in body axes, C' v + w x l. Writes its Jacobian into the first three rows of `jacobian`."""
+    at, to_body = ins["offset"], transpose(matrix_of(ins["attitude"]))
+    arm = subtract(lever_arm_body, vector_at(ins["lever_arm"], 0))
+    velocity = vector_at(mean, at + VELOCITY)
+    put_matrix(jacobian, 0, at + VELOCITY, to_body)
+    put_matrix(jacobian, 0, at + ATTITUDE, multiply(to_body, skew(velocity)))
+    put_matrix(jacobian, 0, at + GYRO_BIAS, skew(arm))
+    return add(rotate(to_body, velocity), cross(body_rate(mean, ins), arm))
+
+
+@kernel
+def describe(mean: Array, covariance: Array, solutions: Array, vehicle: int, stamp_ns: int, estimates: Array) -> bool:
+    """Fill the first of `estimates` (of ESTIMATE) for one vehicle's centre. Returns whether it is all finite."""
+    ins, estimate = solutions[vehicle], estimates[0]
+    at, centre = ins["offset"], (0.0, 0.0, 0.0)
+    jacobian = np.zeros((9, len(mean)))
+    position, velocity = point_motion(mean, ins, centre, stamp_ns, jacobian)
+    attitude = attitude_at(mean, ins, stamp_ns)
+    force = subtract(vector_at(ins["force"], 0), vector_at(mean, at + ACCEL_BIAS))
+
+    estimate["stamp_ns"] = stamp_ns
+    estimate["hops"] = _hops(ins, stamp_ns)
+    put_vector(estimate["position"], 0, position)
+    put_vector(estimate["velocity"], 0, velocity)
+    put_vector(estimate["attitude"], 0, to_euler(attitude))
+    put_vector(estimate["acceleration_body"], 0, subtract(force, unrotate(attitude, (0.0, 0.0, GRAVITY_MPS2))))
+    put_vector(estimate["rate_body"], 0, body_rate(mean, ins))
+    put_vector(estimate["accel_bias"], 0, vector_at(mean, at + ACCEL_BIAS))
+    put_vector(estimate["gyro_bias"], 0, vector_at(mean, at + GYRO_BIAS))
+
+    for axis in range(3):
+        jacobian[6 + axis, at + ATTITUDE + axis] = 1.0
+    seen = np.zeros(jacobian.shape)
+    for part in range(len(covariance)):
+        add_product(seen, 1.0, jacobian, covariance[part])
+    claimed = estimate["covariance"]
+    claimed[:] = 0.0
+    add_product_with_transpose(claimed, jacobian, seen)
+    add_point_noise(claimed, ins, centre, stamp_ns)
+    return bool(np.isfinite(dot(position, position) + dot(velocity, velocity) + claimed[0, 0] + claimed[1, 1]))
+
+
+@kernel
+def _hops(ins: Row, stamp_ns: int) -> int:
+    if stamp_ns <= ins["gps_until_ns"]:
+        return 0
+    return int(ins["aid_hops"]) if stamp_ns <= ins["aid_until_ns"] else NO_GPS_HOPS

@@ -1,0 +1,186 @@
+"""The inertial solution and its covariance, from one IMU sample to the next (thesis 2.4.1 and 2.4.2, corrected)."""
+
+from grimmsim.compiled import kernel
+from grimmsim.geometry.rotation import (
+    Matrix,
+    add,
+    dot,
+    exp_rotation,
+    matrix_of,
+    multiply,
+    put_matrix,
+    put_vector,
+    rotate,
+    scale,
+    subtract,
+    vector_at,
+)
+from grimmsim.navigation.layout import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    DECAY,
+    DENSITY,
+    DEPENDENT,
+    GYRO_BIAS,
+    INDEPENDENT,
+    POSITION,
+    RATE_STATE,
+    SHARED_SHARE,
+    VELOCITY,
+)
+from grimmsim.records import IMU_FORCE, IMU_RATE, IMU_STAMP, Array, Row
+from grimmsim.specs import GRAVITY_MPS2, Triple
+from grimmsim.timebase import SECONDS_PER_NS
+
+
+@kernel
+def advance(
+    mean: Array, covariance: Array, solutions: Array, vehicle: int, process: Array, samples: Array, until_ns: int
+) -> None:
+    """Take in one vehicle's IMU samples that are newer than its solution, up to and including `until_ns`.
+
+    mean (N,); covariance (parts, N, N); solutions of INS; process (PROCESS_ROWS, n); samples in body axes.
+    """
+    ins = solutions[vehicle]
+    own, shared = covariance[INDEPENDENT], covariance[len(covariance) - 1]
+    is_split = has_dependent_part(covariance)
+    for k in range(first_after(samples, ins["stamp_ns"]), len(samples)):
+        stamp_ns = int(samples[k, IMU_STAMP])
+        if stamp_ns > until_ns:
+            break
+        dt = (stamp_ns - ins["stamp_ns"]) * SECONDS_PER_NS
+        ins["stamp_ns"] = stamp_ns
+        for axis in range(3):
+            ins["force"][axis] = samples[k, IMU_FORCE + axis]
+            ins["rate"][axis] = samples[k, IMU_RATE + axis]
+        attitude, force_nav, rate = _integrate(mean, ins, dt)
+        _step_linear_states(mean, ins["offset"], process, dt)
+        _transform(own, ins["offset"], process, attitude, force_nav, dt)
+        if is_split:
+            _transform(shared, ins["offset"], process, attitude, force_nav, dt)
+        _add_noise(own, shared, ins, process, force_nav, rate, dt)
+
+
+@kernel
+def first_after(samples: Array, stamp_ns: int) -> int:
+    """The index of the first sample that is later than the stamp."""
+    low, high = 0, len(samples)
+    while low < high:
+        middle = (low + high) // 2
+        if samples[middle, IMU_STAMP] > stamp_ns:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@kernel
+def has_dependent_part(covariance: Array) -> bool:
+    total = 0.0
+    if len(covariance) > 1:
+        for i in range(covariance.shape[1]):
+            total += covariance[DEPENDENT, i, i]
+    return total > 0.0
+
+
+@kernel
+def _integrate(mean: Array, ins: Row, dt: float) -> tuple[Matrix, Triple, Triple]:
+    """C <- C Exp(w dt);  v <- v + (Cm f - g) dt;  p by the trapezoid rule, where Cm is C at mid-step.
+
+    Returns Cm, the specific force in the navigation frame, and the body rate.
+    """
+    at = ins["offset"]
+    rate = subtract(vector_at(ins["rate"], 0), vector_at(mean, at + GYRO_BIAS))
+    half_turn = exp_rotation(scale(rate, 0.5 * dt))
+    middle = multiply(matrix_of(ins["attitude"]), half_turn)
+    put_matrix(ins["attitude"], 0, 0, multiply(middle, half_turn))
+
+    force_nav = rotate(middle, subtract(vector_at(ins["force"], 0), vector_at(mean, at + ACCEL_BIAS)))
+    before = vector_at(mean, at + VELOCITY)
+    after = add(before, scale(subtract(force_nav, (0.0, 0.0, GRAVITY_MPS2)), dt))
+    put_vector(mean, at + VELOCITY, after)
+    put_vector(mean, at + POSITION, add(vector_at(mean, at + POSITION), scale(add(before, after), 0.5 * dt)))
+    return middle, force_nav, rate
+
+
+@kernel
+def _retention(decay: float, dt: float) -> float:
+    """exp(-decay dt) in its Pade form, which costs no exponential."""
+    return (2.0 - decay * dt) / (2.0 + decay * dt)
+
+
+@kernel
+def _step_linear_states(mean: Array, at: int, process: Array, dt: float) -> None:
+    for i in range(ACCEL_BIAS, process.shape[1]):
+        mean[at + i] *= _retention(process[DECAY, i], dt)
+        if process[RATE_STATE, i] >= 0:
+            mean[at + i] += mean[at + int(process[RATE_STATE, i])] * dt
+
+
+@kernel
+def _transform(p: Array, at: int, process: Array, attitude: Matrix, force_nav: Triple, dt: float) -> None:
+    """P <- F P F', by applying the sparse F to the rows and then to the columns."""
+    _apply_transition(p, at, process, attitude, force_nav, dt)
+    _apply_transition(p.T, at, process, attitude, force_nav, dt)
+
+
+@kernel
+def _apply_transition(m: Array, at: int, process: Array, attitude: Matrix, force_nav: Triple, dt: float) -> None:
+    """M <- F M, in place, for the error dynamics
+
+        position' = velocity      velocity' = -[f x] attitude - C accel_bias      attitude' = -C gyro_bias
+
+    Each row reads only rows that come after it, which are still unchanged.
+    """
+    c0, c1, c2 = scale(attitude[0], dt), scale(attitude[1], dt), scale(attitude[2], dt)
+    fx, fy, fz = scale(force_nav, dt)
+    for j in range(m.shape[1]):
+        tilt = _column(m, at + ATTITUDE, j)
+        accel_bias, gyro_bias = _column(m, at + ACCEL_BIAS, j), _column(m, at + GYRO_BIAS, j)
+        velocity = _column(m, at + VELOCITY, j)
+        tilted_force = (tilt[1] * fz - tilt[2] * fy, tilt[2] * fx - tilt[0] * fz, tilt[0] * fy - tilt[1] * fx)
+        velocity_step = subtract(tilted_force, rotate((c0, c1, c2), accel_bias))
+        travel = scale(add(velocity, scale(velocity_step, 0.5)), dt)
+        _put_column(m, at + POSITION, j, add(_column(m, at + POSITION, j), travel))
+        _put_column(m, at + VELOCITY, j, add(velocity, velocity_step))
+        _put_column(m, at + ATTITUDE, j, subtract(tilt, rotate((c0, c1, c2), gyro_bias)))
+    for i in range(ACCEL_BIAS, process.shape[1]):
+        row, retention = _index(at + i), _retention(process[DECAY, i], dt)
+        for j in range(m.shape[1]):
+            m[row, j] *= retention
+        if process[RATE_STATE, i] >= 0:
+            for j in range(m.shape[1]):
+                m[row, j] += m[at + int(process[RATE_STATE, i]), j] * dt
+
+
+@kernel
+def _index(i: int) -> int:
+    """Tells the compiler that the index is not negative, which spares a test on every access."""
+    return i & 0xFFFFFFF
+
+
+@kernel
+def _column(m: Array, first: int, j: int) -> Triple:
+    i = _index(first)
+    return (m[i, j], m[i + 1, j], m[i + 2, j])
+
+
+@kernel
+def _put_column(m: Array, first: int, j: int, values: Triple) -> None:
+    i = _index(first)
+    m[i, j], m[i + 1, j], m[i + 2, j] = values
+
+
+@kernel
+def _add_noise(own: Array, shared: Array, ins: Row, process: Array, force_nav: Triple, rate: Triple, dt: float) -> None:
+    """White noise of each state's density. The divisor keeps a Gauss-Markov state's variance exactly steady."""
+    at = ins["offset"]
+    for i in range(process.shape[1]):
+        variance = process[DENSITY, i] * dt / (1.0 + 0.5 * process[DECAY, i] * dt) ** 2
+        own[at + i, at + i] += variance * (1.0 - process[SHARED_SHARE, i])
+        shared[at + i, at + i] += variance * process[SHARED_SHARE, i]
+    from_accel_gain = ins["accel_gain_s"] * (force_nav[0] ** 2 + force_nav[1] ** 2) * dt
+    from_gyro_gain = ins["gyro_gain_s"] * dot(rate, rate) * dt
+    for axis in range(3):
+        own[at + VELOCITY + axis, at + VELOCITY + axis] += from_accel_gain
+        own[at + ATTITUDE + axis, at + ATTITUDE + axis] += from_gyro_gain
