@@ -4,7 +4,8 @@ Documents share their parts, as YAML aliases do. Nothing changes one in place: w
 """
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -133,3 +134,12 @@ def refusal(document: Section, path: Sequence[Key], cause: str) -> InputError:
 
 def refusal_at(place: Place, path: Sequence[Key], cause: str) -> InputError:
     return InputError(f"{place}: {dotted(path)}: {cause}" if path else f"{place}: {cause}")
+
+
+@contextmanager
+def blamed_on(document: Section, path: Sequence[Key]) -> Iterator[None]:
+    """Turn a ValueError into the refusal of the value at `path`."""
+    try:
+        yield
+    except ValueError as error:
+        raise refusal(document, path, str(error)) from None

@@ -44,7 +44,7 @@ def plain(world: World, *, keep_classes: bool = False) -> dict[str, Any]:
     for name, vehicle in world.vehicles.items():
         keys = data["vehicles"][name]
         if vehicle.imu is None:
-            for key in EQUIPMENT:
+            for key in set(EQUIPMENT) - {"radio"}:
                 keys.pop(key, None)
         if is_replay:
             del keys["motion"]

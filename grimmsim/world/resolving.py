@@ -19,7 +19,7 @@ class Resolver:
         self._done: dict[tuple[Any, int], tuple[Any, Any]] = {}
 
     def resolve(self, value: Any, shape: Shape, place: Place, path: KeyPath = ()) -> Any:
-        if not (isinstance(value, dict | list) or shape.presets or callable(value)):
+        if not (isinstance(value, dict | list) or shape.models or shape.presets):
             return value
         key = (value if isinstance(value, str) else id(value), id(shape))
         if key not in self._done:

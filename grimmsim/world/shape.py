@@ -82,6 +82,16 @@ class Shape:
     def at(self, path: Sequence[Key]) -> "Shape":
         return self.child(path[0]).at(path[1:]) if path else self
 
+    def walk(self, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], "Shape"]]:
+        """This shape and every one inside it that holds settings. In a path, N is an index and NAME a name."""
+        if self.models:
+            yield path, self
+        for key in self.fields:
+            yield from self.child(key).walk((*path, key))
+        for step, inner in (("N", self.item), ("NAME", self.entry)):
+            if inner.models:
+                yield from inner.walk((*path, step))
+
     def rivals(self, key: str) -> set[str]:
         """The keys that say the same as `key` in another way."""
         groups = [group for model in self.models for group in getattr(model, "alternatives", ())]

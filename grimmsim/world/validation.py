@@ -46,8 +46,13 @@ def validate(model: type[_Model], document: Section, shape: Shape | None = None)
     try:
         return model.model_validate(document)
     except ValidationError as failure:
-        faults = _most_telling([_locate(error, document) for error in failure.errors(include_url=False)[:200]])
-    raise refusal(document, *_explain(faults, shape or shape_of(model)))
+        raise refusal(document, *diagnosis(failure, document, shape or shape_of(model))) from None
+
+
+def diagnosis(failure: ValidationError, data: Any, shape: Shape) -> tuple[KeyPath, str]:
+    """The key at fault in `data`, and the cause."""
+    faults = [_locate(error, data) for error in failure.errors(include_url=False)[:200]]
+    return _explain(_most_telling(faults), shape)
 
 
 def unknown_key(key: str, shape: Shape) -> str:
@@ -130,10 +135,11 @@ def _stray_key(key: str, mapping: Any, shape: Shape) -> str:
 
 
 def _wrong_model(path: KeyPath, value: Any, shape: Shape) -> tuple[KeyPath, str]:
-    if not isinstance(value, dict):
+    if not isinstance(value, dict | str):
         return path, f"expected {_MAPPING}, not {described(value)}"
-    if "model" in value:
-        name = shortened(value["model"]) if isinstance(value["model"], str) else described(value["model"])
+    if isinstance(value, str) or "model" in value:
+        name = value if isinstance(value, str) else value["model"]
+        name = shortened(name) if isinstance(name, str) else described(name)
         return (*path, "model"), f"unknown model '{name}'; {suggestion(name, shape.model_names)}"
     for key in value:
         if key not in shape.fields:
@@ -151,13 +157,12 @@ def _wrong_type(faults: list[_Fault], shape: Shape) -> str:
     message = f"expected {' or '.join(dict.fromkeys(wanted))}, not {described(value)}"
     choices = re.findall(r"'([^']+)'", " ".join(wanted))
     mend = ""
-    if isinstance(value, str) and choices:
-        mend = suggestion(shortened(value), choices)
-        mend = "" if mend.startswith("choose") else mend
-    elif isinstance(value, str) and value in shape.model_names:
-        mend = f"write {{model: {value}}}"
-    elif isinstance(value, str) and {"float_type", "int_type"} & set(kinds):
-        mend = _number_mend(value[:60])
+    if isinstance(value, str):
+        if {"float_type", "int_type"} & set(kinds):
+            mend = _number_mend(value[:60])
+        if not mend and (choices or shape.model_names):
+            mend = suggestion(shortened(value), choices or shape.model_names)
+            mend = "" if choices and mend.startswith("choose") else mend
     elif "string_type" in kinds and isinstance(value, int | float):
         mend = "put quotes around it"
     elif "tuple_type" in kinds and value is not None:

@@ -1,0 +1,72 @@
+"""Gathers the commands, and turns every failure into a short message and an exit status."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from grimmsim.cli.console import fail, say
+from grimmsim.errors import InputError, RunError
+from grimmsim.version import __version__
+
+COMMANDS = ("run", "sweep", "replay", "check", "report", "list", "init", "export", "score", "schema")
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        say(f"grimmsim {__version__}")
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Simulate road vehicles that navigate together by GPS/INS, radar and radio.
+
+    Start with `grimmsim run lane-change`. Exit status: 0 done, 1 a run failed, 2 bad input.
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+    )
+    app.callback()(_top)
+    for name in COMMANDS:
+        if find_spec(f"grimmsim.cli.{name}"):
+            app.command(name)(import_module(f"grimmsim.cli.{name}").command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command, and exit with its status. GRIMMSIM_TRACEBACK=1 lets a traceback through."""
+    try:
+        build_app()(args=arguments, prog_name="grimmsim")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except Exception as error:
+        if os.environ.get("GRIMMSIM_TRACEBACK"):
+            raise
+        fail(_explanation(error))
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+
+
+def _explanation(error: Exception) -> str:
+    if isinstance(error, InputError | RunError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "the memory ran out; record less (see `record`), or shorten the run"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return f"unexpected {type(error).__name__}: {error}; GRIMMSIM_TRACEBACK=1 shows where it came from"

@@ -1,0 +1,40 @@
+"""What the commands print. Users' text is never read as markup, and a message is never broken into lines."""
+
+import sys
+from contextlib import suppress
+
+from rich.console import Console
+from rich.text import Text
+
+# A terminal that cannot show a letter of some name gets an escape for it, not a crash.
+for _stream in (sys.stdout, sys.stderr):
+    with suppress(AttributeError, ValueError):
+        _stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+
+console = Console(markup=False, emoji=False, highlight=False)
+error_console = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+
+def say(text: str) -> None:
+    console.print(_shown(text), soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    error_console.print(Text.assemble(("Warning: ", "yellow"), _shown(text)), soft_wrap=True)
+
+
+def fail(text: str) -> None:
+    error_console.print(Text.assemble(("Error: ", "bold red"), _shown(text)), soft_wrap=True)
+
+
+def announce_compiling() -> None:
+    """Say so once, if a kernel turns out not to be compiled yet."""
+    from grimmsim.compiled import on_first_compile
+
+    notice = "Compiling for this machine, which takes about a minute. Later runs start at once."
+    on_first_compile(lambda: error_console.print(notice, soft_wrap=True))
+
+
+def _shown(text: str) -> str:
+    """Control characters are spelt out, since a terminal would obey them."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text)

@@ -1,0 +1,121 @@
+"""`grimmsim run`: one world, one seed."""
+
+import re
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from grimmsim.cli.console import announce_compiling, console, error_console, say, warn
+from grimmsim.cli.options import AllowCode, NoReport, Out, Overwrite, Seed, Set, parse_overrides
+from grimmsim.errors import InputError
+
+if TYPE_CHECKING:
+    from grimmsim.results.result import Result
+    from grimmsim.world.schema import World
+
+_RUNS = Path("runs")
+_QUIET_S = 1.0  # a shorter run shows no progress
+_LOG_EVERY_S = 10.0  # where there is no terminal to draw a bar on
+
+
+def command(
+    world: Annotated[str, typer.Argument(metavar="WORLD", help="A YAML file, or a name from `grimmsim list`.")],
+    seed: Seed = None,
+    settings: Set = None,
+    out: Out = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+    allow_code: AllowCode = False,
+) -> None:
+    """Simulate a world, print its summary, and store its tables and report."""
+    from grimmsim.world.loading import load
+
+    loaded = load(world, parse_overrides(settings), allow_code=allow_code)
+    if loaded.is_replay:
+        raise InputError(f"{world}: its sensors are read from logs; run it with `grimmsim replay`")
+    run_and_store(loaded, seed, out, overwrite, no_report)
+
+
+def run_and_store(world: "World", seed: int | None, out: Path | None, overwrite: bool, no_report: bool) -> None:
+    from grimmsim.world.schema import MAX_SEED
+
+    if seed is not None and not 0 <= seed <= MAX_SEED:
+        raise InputError(f"--seed: must be from 0 to {MAX_SEED}, not {seed}")
+    from grimmsim.results.store import check_folder
+
+    check_folder(out or next(_free_folders(world.name)), overwrite)
+    announce_compiling()
+    from grimmsim.results.terminal import print_summary
+    from grimmsim.simulation.run import run
+
+    with _progress() as advance:
+        result = run(world, seed, progress=advance)
+    # Stored first, so that nothing which goes wrong in showing the results can cost them.
+    try:
+        folder = result.save(out, overwrite=overwrite) if out else _save_in_new_folder(result, world.name)
+    finally:
+        print_summary(result, console)
+    say(f"\nResults: {folder}")
+    if not no_report:
+        _draw(result, folder)
+
+
+def _free_folders(name: str) -> Iterator[Path]:
+    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:50] or "run"
+    pattern = re.compile(re.escape(stem) + r"-([0-9]{1,9})")
+    taken = [int(match[1]) for path in _RUNS.glob(f"{stem}-*") if (match := pattern.fullmatch(path.name))]
+    return (_RUNS / f"{stem}-{number}" for number in count(max(taken, default=0) + 1))
+
+
+def _save_in_new_folder(result: "Result", name: str) -> Path:
+    """Making the folder claims it, so runs that end at the same moment each get their own."""
+    _RUNS.mkdir(exist_ok=True)
+    for folder in _free_folders(name):
+        with suppress(FileExistsError):
+            folder.mkdir()
+            break
+    return result.save(folder)
+
+
+def _draw(result: "Result", folder: Path) -> None:
+    try:
+        from grimmsim.report.run_page import write_report
+
+        write_report(result, folder)
+    except Exception as error:
+        warn(f"The results are stored, but the report could not be drawn: {type(error).__name__}: {error}")
+    else:
+        say(f"Report:  {folder / 'report.html'}")
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[float], None]]:
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
+    on_terminal = error_console.is_terminal
+    columns = ("Simulating", BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
+    bar = Progress(*columns, console=error_console, transient=True, auto_refresh=False, disable=not on_terminal)
+    task = bar.add_task("", total=1.0)
+    due = time.monotonic() + (_QUIET_S if on_terminal else _LOG_EVERY_S)
+
+    def advance(fraction: float) -> None:
+        nonlocal due
+        if (now := time.monotonic()) < due:
+            return
+        due = now + (0.1 if on_terminal else _LOG_EVERY_S)
+        if on_terminal:
+            bar.start()
+            bar.update(task, completed=fraction, refresh=True)
+        else:
+            error_console.print(f"Simulating: {100 * fraction:.0f} %")
+
+    try:
+        yield advance
+    finally:
+        if bar.live.is_started:
+            bar.stop()

@@ -1,0 +1,114 @@
+"""Refuses a run that would fill the memory or never end, and names the key that would shrink it."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from grimmsim.motion.settings import ScriptedMotion
+from grimmsim.world.document import KeyPath, Section, refusal
+from grimmsim.world.schema import World
+from grimmsim.world.vehicle import SCANNERS, SENSORS, Vehicle
+
+MAX_MEMORY_BYTES = 16e9
+MAX_MEASUREMENTS = 1e10
+
+_BASE_BYTES = 350e6  # Python, the libraries and the compiled kernels
+_FILTER_BYTES = 400e3
+_LINK_BYTES = 600
+# The peak for each row, from recording it to storing it.
+_ROW_BYTES = {
+    "estimates": 900,
+    "truth": 200,
+    "messages": 100,
+    "aid": 150,
+    "relative": 150,
+    "tracks": 250,
+    "returns": 150,
+    "innovations": 150,
+    "measurements": 150,
+}
+_USUAL_TARGETS = 10  # in one scan
+_DENSEST_SPACING_M = 5.0  # of road for each vehicle, where recorded paths hide the real figure
+
+
+class Need(NamedTuple):
+    size_bytes: float
+    what: str
+    path: KeyPath
+    mend: str
+
+
+def check_limits(world: World, document: Section) -> None:
+    if world.duration_s is None:
+        return
+    rates_hz = (sensor.rate_hz for v in world.vehicles.values() for kind in SENSORS for sensor in v.fitted(kind))
+    if (count := sum(rates_hz) * world.duration_s) > MAX_MEASUREMENTS:
+        cause = f"the run would make {count:.2g} measurements, and the limit is {MAX_MEASUREMENTS:.0e}"
+        raise refusal(document, ("duration_s",), f"{cause}; shorten it, or lower a sensor's rate_hz")
+    needs = list(_needs(world))
+    if (total := _BASE_BYTES + sum(need.size_bytes for need in needs)) > MAX_MEMORY_BYTES:
+        worst = max(needs)
+        cause = (
+            f"the run would need about {total / 1e9:,.0f} GB of memory, most for {worst.what}, "
+            f"and the limit is {MAX_MEMORY_BYTES / 1e9:g} GB; {worst.mend}"
+        )
+        raise refusal(document, worst.path, cause)
+
+
+def memory_bytes(world: World) -> float:
+    """About the most memory that running and storing the world takes."""
+    return _BASE_BYTES + sum(need.size_bytes for need in _needs(world))
+
+
+def _needs(world: World) -> Iterator[Need]:
+    vehicles = list(world.vehicles.values())
+    filters = sum(len(vehicle.filters) for vehicle in vehicles)
+    links = _link_count(world)
+    yield Need(filters * _FILTER_BYTES, "the filters", ("vehicles",), "use fewer vehicles, or fewer under `compare`")
+    yield Need(links * _LINK_BYTES, "the radio links", ("network", "range_m"), "set a shorter range")
+
+    def table(name: str, rows_per_s: float, key: str, mend: str) -> Need:
+        size = rows_per_s * (world.duration_s or 0.0) * _ROW_BYTES[name]
+        return Need(size, f"the {name} table", ("record", key), f"{mend}, or shorten duration_s")
+
+    yield table("estimates", filters * world.record.rate_hz, "rate_hz", "record less often")
+    yield table("truth", len(vehicles) * world.record.rate_hz, "rate_hz", "record less often")
+    for name, rows_per_s in _optional_rows_per_s(world, vehicles, links).items():
+        if world.records(name):
+            yield table(name, rows_per_s, name, "set it to false")
+
+
+def _optional_rows_per_s(world: World, vehicles: list[Vehicle], links: float) -> dict[str, float]:
+    filters = sum(len(vehicle.filters) for vehicle in vehicles)
+    scanners = [scanner for vehicle in vehicles for kind in SCANNERS for scanner in vehicle.fitted(kind)]
+    targets = min(len(vehicles) - 1, _USUAL_TARGETS)
+    returns = sum(scanner.rate_hz * (targets + scanner.clutter_per_scan) for scanner in scanners)
+    fixes = sum(len(v.filters) * sensor.rate_hz for v in vehicles for sensor in (v.gps, v.wheels) if sensor)
+    return {
+        "messages": links * world.network.rate_hz,
+        "aid": min(links, filters * _USUAL_TARGETS) * world.network.rate_hz,
+        "relative": filters * min(len(vehicles) - 1, 2) * world.record.rate_hz,
+        "tracks": sum(scanner.rate_hz * targets for scanner in scanners),
+        "returns": returns,
+        "innovations": fixes + filters * world.network.rate_hz,
+        "measurements": returns + fixes + sum(vehicle.imu.rate_hz for vehicle in vehicles if vehicle.imu),
+    }
+
+
+def _link_count(world: World) -> float:
+    """About how many directed links are in range at once, judged by where the vehicles start."""
+    network = world.network
+    motions = [vehicle.motion for vehicle in world.vehicles.values() if vehicle.has_radio]
+    count = len(motions)
+    if network.topology.model in ("chain", "star"):
+        return 2 * count
+    if network.topology.model == "list":
+        return sum(2 * (count if "*" in (link.sender, link.receiver) else 1) for link in network.links)
+    if network.range_m is None:
+        return count * (count - 1)
+    starts = sorted(motion.start_m for motion in motions if isinstance(motion, ScriptedMotion))
+    in_range = sum(
+        bisect_right(starts, start + network.range_m) - bisect_left(starts, start - network.range_m) - 1
+        for start in starts
+    )
+    return in_range + (count - len(starts)) * min(count - 1, 2 * network.range_m / _DENSEST_SPACING_M)

@@ -1,0 +1,138 @@
+"""Whether one vehicle's parts fit each other, and the world around it."""
+
+from pydantic import ValidationError
+
+from grimmsim.fusion.settings import FilterSettings
+from grimmsim.motion.settings import ScriptedMotion, check_fits_road
+from grimmsim.platoon.control_settings import CooperativeSettings, SpacingSettings
+from grimmsim.world.document import KeyPath, Section, blamed_on, refusal
+from grimmsim.world.schema import World
+from grimmsim.world.shape import shape_of
+from grimmsim.world.specs import assumed_keys, assumed_sensor
+from grimmsim.world.validation import diagnosis
+from grimmsim.world.vehicle import EQUIPMENT, MAX_SCANNERS, SENSORS, Vehicle
+
+MAX_CENTRAL_VEHICLES = 12
+
+
+class _Misfit(ValueError):
+    def __init__(self, key: str | KeyPath, cause: str) -> None:
+        super().__init__(cause)
+        self.path = (key,) if isinstance(key, str) else key
+
+
+def check_vehicle(world: World, name: str, document: Section, is_replay: bool) -> None:
+    vehicle, path = world.vehicles[name], ("vehicles", name)
+    try:
+        _check_equipment(vehicle)
+        if is_replay:
+            _check_logged(vehicle)
+        elif vehicle.reference is not None:
+            raise _Misfit("reference", "a simulation is scored against its own truth, so this is for replays only")
+        _check_filters(world, vehicle, is_replay)
+        if vehicle.controller is not None:
+            _check_controller(world, name, vehicle)
+    except _Misfit as misfit:
+        raise refusal(document, path + misfit.path, str(misfit)) from None
+    if isinstance(vehicle.motion, ScriptedMotion) and world.road.segments:
+        with blamed_on(document, (*path, "motion")):
+            check_fits_road(vehicle.motion, world.road)
+    if vehicle.gps is not None:
+        shared = [outage for outage in world.gps_outages if outage.among is None or name in outage.among]
+        with blamed_on(document, (*path, "gps")):
+            vehicle.gps.check_masks((*world.gps_zones, *shared))
+
+
+def _check_equipment(vehicle: Vehicle) -> None:
+    if vehicle.imu is None:
+        for key in EQUIPMENT:
+            if getattr(vehicle, key) not in (Vehicle.model_fields[key].default, False, ()):
+                raise _Misfit(key, f"this vehicle has no IMU, and `{key}` needs one; add, say, `imu: automotive`")
+    for key in ("fault", "uwb"):
+        if getattr(vehicle, key) is not None and not vehicle.has_radio:
+            raise _Misfit(key, f"this vehicle has no radio, and `{key}` needs one; remove `radio: false`")
+    names = [scanner.name for scanner in vehicle.scanners]
+    if len(names) > MAX_SCANNERS:
+        raise _Misfit((), f"a vehicle carries at most {MAX_SCANNERS} radars, lidars and cameras in all")
+    for name in names:
+        if names.count(name) > 1:
+            raise _Misfit((), f"two of its sensors are called '{name}'; give each a `name` of its own")
+
+
+def _check_logged(vehicle: Vehicle) -> None:
+    if vehicle.imu is None:
+        raise _Misfit((), "in a replay every vehicle needs an `imu` with a `file`")
+    for kind in SENSORS:
+        if any(getattr(sensor, "file", None) is None for sensor in vehicle.fitted(kind)):
+            raise _Misfit(kind, "other sensors are read from logs, so there is no truth to simulate this one from")
+    if vehicle.motion != ScriptedMotion() or vehicle.controller is not None:
+        key = "controller" if vehicle.controller else "motion"
+        raise _Misfit(key, "this has no effect in a replay; remove it, or name the true path under `reference`")
+    if vehicle.reference == "gps" and vehicle.gps is None:
+        raise _Misfit("reference", "the vehicle has no `gps` to be scored against")
+
+
+def _check_filters(world: World, vehicle: Vehicle, is_replay: bool) -> None:
+    if vehicle.filter.name != "own":
+        raise _Misfit(("filter", "name"), "a vehicle's own filter is always called `own`; names are for `compare`")
+    if vehicle.filter.model == "central":
+        raise _Misfit("filter", "`central` is a yardstick that no vehicle could run; put it under `compare`")
+    names = set()
+    for number, settings in enumerate(vehicle.filters):
+        path: KeyPath = ("compare", number - 1) if number else ("filter",)
+        if settings.name in names:
+            raise _Misfit(path, f"two filters are called '{settings.name}'; give this one another `name`")
+        names.add(settings.name)
+        if settings.coupling == "close" and not (vehicle.gps and vehicle.gps.pseudoranges):
+            has = "its receiver gives only fixes" if vehicle.gps else "it has no receiver"
+            cause = f"`close` updates on pseudoranges, but {has}; use `gps: raw`, or set `pseudoranges: true`"
+            raise _Misfit((*path, "coupling"), cause)
+        if settings.model == "central":
+            _check_central(world, path, is_replay)
+        _check_assumptions(vehicle, settings, (*path, "assume"))
+
+
+def _check_central(world: World, path: KeyPath, is_replay: bool) -> None:
+    if is_replay:
+        raise _Misfit(path, "`central` must be told which vehicle each return came from, which no log can do")
+    if (count := sum(vehicle.imu is not None for vehicle in world.vehicles.values())) > MAX_CENTRAL_VEHICLES:
+        cause = f"`central` holds at most {MAX_CENTRAL_VEHICLES} vehicles with an IMU, and this world has {count}"
+        raise _Misfit(path, f"{cause}; remove it, or use a smaller world")
+
+
+def _check_assumptions(vehicle: Vehicle, settings: FilterSettings, path: KeyPath) -> None:
+    for kind, assumed in settings.assume:
+        if not assumed:
+            continue
+        if (sensor := getattr(vehicle, kind)) is None:
+            raise _Misfit((*path, kind), f"the vehicle has no `{kind}` to assume anything of")
+        try:
+            assumed_sensor(vehicle, kind, settings)
+        except ValidationError as failure:
+            inner, cause = diagnosis(failure, assumed_keys(sensor, assumed), shape_of(type(sensor)))
+            raise _Misfit((*path, kind, *inner), cause) from None
+        except ValueError as error:
+            raise _Misfit((*path, kind), str(error)) from None
+
+
+def _check_controller(world: World, name: str, vehicle: Vehicle) -> None:
+    motion, controller = vehicle.motion, vehicle.controller
+    if not isinstance(motion, ScriptedMotion):
+        raise _Misfit("controller", "a controller cannot drive a recorded or custom path; remove one of the two")
+    if motion.scripts_speed:
+        raise _Misfit(("motion", "maneuvers"), "its controller sets its speed; remove speed_mps and surge_mps here")
+    if motion.keep_abreast:
+        raise _Misfit(("motion", "keep_abreast"), "its controller sets its speed; remove keep_abreast")
+    if motion.speed_mps < 0:
+        raise _Misfit(("motion", "speed_mps"), "a controller drives forwards only; start at 0 or more")
+    if not isinstance(controller, SpacingSettings):
+        return
+    if not vehicle.scanners:
+        raise _Misfit("controller", f"`{controller.model}` needs an `imu` and a `radar`; plain traffic can use `idm`")
+    platoon = next((platoon for platoon in world.platoons.values() if name in platoon.members[1:]), None)
+    if isinstance(controller, CooperativeSettings) and platoon is None:
+        cause = f"`{controller.model}` listens to the member ahead; list '{name}' behind another under `platoons`"
+        raise _Misfit("controller", f"{cause}, or use `acc`")
+    for key in ("yellow_extra_m", "red_extra_m"):
+        if getattr(controller, key) > 0 and not (platoon and platoon.monitors):
+            raise _Misfit(("controller", key), "this needs the vehicle to follow in a platoon with a `monitor`")
