@@ -100,7 +100,8 @@ def _join(pieces: Array, anchor: int, position: complex, heading: float) -> Arra
     lengths_m = np.diff(pieces[:, START])
 
     def turn(distance_m: Array) -> Array:
-        return sum(pieces[:-1, CURVATURE + power] * distance_m ** (power + 1) / (power + 1) for power in range(4))
+        powers = np.arange(1, 5)
+        return (pieces[:-1, CURVATURE:] * distance_m[:, None] ** powers / powers).sum(axis=1)
 
     headings = np.concatenate([[0.0], np.cumsum(turn(lengths_m))])
     pieces[:, HEADING] = headings - headings[anchor] + heading

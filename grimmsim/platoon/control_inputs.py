@@ -87,7 +87,7 @@ class Sight:
         self._track = NO_TRACK
         self._target: Target | None = None
         self._stamp_ns = 0
-        self._range_rate_ns: int | None = None  # when the radar last measured the target's range rate
+        self._range_rate_ns = -math.inf  # when the radar last measured the target's range rate
         self._curvature = 0.0
 
     def feel_turn(self, step_s: float, speed_mps: float, yaw_rate_radps: float) -> None:
@@ -118,11 +118,11 @@ class Sight:
 
         # A track's velocity lags, and a string of vehicles magnifies lag. The radar's own range rate does not.
         if track["id"] != self._track:
-            self._track, self._range_rate_ns = int(track["id"]), None
+            self._track, self._range_rate_ns = int(track["id"]), -math.inf
         opening_mps = float(scan.returns[track["source"], RANGE_RATE]) if track["source"] >= 0 else math.nan
         if not math.isnan(opening_mps):
             self._range_rate_ns = seen.stamp_ns
-        elif self._target and self._range_rate_ns and seen.stamp_ns - self._range_rate_ns <= _RANGE_RATE_LIFE_NS:
+        elif self._target and seen.stamp_ns - self._range_rate_ns <= _RANGE_RATE_LIFE_NS:
             opening_mps = self._target.opening_mps
         else:
             opening_mps = (forward_m * forward_mps + left_m * left_mps) / max(range_m, 1e-6)

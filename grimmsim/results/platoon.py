@@ -37,7 +37,7 @@ def summarise_platoon(series: Table, controllers: Mapping[int, int], collisions:
 
 
 def _figures(own: dict[str, Array], ahead: int, own_mode: int) -> tuple[float, ...]:
-    """The wave's growth is a ratio of accelerations, which for a sine is that of speeds and also suits a single step."""
+    """The wave's growth is a ratio of accelerations, which equals that of speeds for a sine and suits a step too."""
     errors_m = np.abs(own["gap_error_m"][np.isfinite(own["gap_error_m"])])
     behind = (own["ahead"] == ahead) & (ahead >= 0)
     wave_ahead_mps2 = _rms(own["ahead_accel_mps2"][behind])

@@ -6,10 +6,12 @@ from scipy.integrate import cumulative_simpson
 
 from grimmsim.geometry.road import Road
 from grimmsim.geometry.road_settings import RoadSettings
+from grimmsim.motion.custom import custom_motion
 from grimmsim.motion.driven import Driven
 from grimmsim.motion.scripted import Scripted
 from grimmsim.motion.settings import ScriptedMotion, VehicleDynamics
 from grimmsim.motion.truth import ACCELERATION, ACROSS, ALONG, ATTITUDE, ATTITUDE_RATE, POSITION, VELOCITY, YAW
+from grimmsim.plugin import Plugin
 from grimmsim.timebase import to_ns
 
 END_S = 30.0
@@ -39,7 +41,13 @@ def driven():
     return motion
 
 
+class Slalom:
+    def position(self, times_s):
+        return np.column_stack(ROAD.point(15 * times_s, np.sin(times_s))[:2])
+
+
 MODELS = {
+    "custom": lambda: custom_motion(Plugin(code=Slalom), ROAD, DYNAMICS, END_S),
     "scripted": lambda: scripted(maneuvers=SIDEWAYS + FORWARD),
     "abreast": lambda: scripted(maneuvers=SIDEWAYS + FORWARD, keep_abreast=True),
     "passing": lambda: scripted(enter_s=3.3, leave_s=17.7),

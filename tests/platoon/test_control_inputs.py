@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+
+from grimmsim.platoon.control_inputs import COMMAND, Listener, Sight
+from grimmsim.platoon.control_settings import PloegSettings
+from grimmsim.platoon.outlook import Level, Outlook
+from grimmsim.records import (
+    ESTIMATE,
+    HEADER,
+    RANGE_RATE,
+    RETURN_COLUMNS,
+    SHARED_TRACK,
+    TRACK,
+    Bulletin,
+    Heard,
+    Scan,
+    TrackSet,
+)
+from grimmsim.timebase import to_ns
+
+OWN = np.zeros(1, ESTIMATE)[0]
+
+
+def tell(listener, sender, sent_s, arrives_s=None, east_m=0.0, **extras):
+    headers, states = np.zeros(1, HEADER), np.zeros(1, ESTIMATE)
+    headers["sender"], headers["sequence"], headers["length_m"] = sender, 10 * sent_s, 16
+    states["stamp_ns"], states["position"][:, 0] = to_ns(sent_s), east_m
+    states["velocity"][:, 0], states["acceleration_body"][:, 0] = 20, -1
+    bulletin = Bulletin(0, None, headers, states, np.zeros(0, SHARED_TRACK), [extras])
+    listener.hear(Heard(to_ns(arrives_s or sent_s), bulletin, np.zeros(1, int), np.zeros(1, np.int8)))
+
+
+def look(sight, places, time_s=0.0, outlook=None, ahead=None, range_rate=np.nan, near_face=0):
+    tracks, returns = np.zeros(len(places), TRACK), np.zeros((1, RETURN_COLUMNS))
+    tracks["id"], tracks["near_face"] = 1 + np.arange(len(places)), near_face
+    tracks["state"] = [(*place, -1.0, 0.0) for place in places]
+    returns[0, RANGE_RATE] = range_rate
+    sight.see(Scan(to_ns(time_s), 0, returns), TrackSet(to_ns(time_s), tracks), outlook, OWN, ahead)
+    return sight.target(to_ns(time_s))
+
+
+@pytest.fixture
+def sight():
+    return Sight(PloegSettings(model="ploeg"), 4.5)
+
+
+def test_the_word_is_the_newest_command_or_else_the_measured_acceleration():
+    listener = Listener(ahead=1, leader=0, stale_s=1)
+    tell(listener, 0, 5.0)
+    tell(listener, 1, 5.2, **{COMMAND: 0.7})
+    tell(listener, 1, 5.1, 5.3, **{COMMAND: 9})
+    tell(listener, 2, 5.4, **{COMMAND: 9})
+    word = listener.word(to_ns(5.5))
+    assert (word.ahead_command_mps2, word.leader_command_mps2, word.leader_speed_mps) == (0.7, -1, 19.5)
+    assert listener.word(to_ns(6.1)) is None
+
+
+def test_silence_from_the_start_and_a_clock_far_ahead_both_go_stale():
+    listener = Listener(ahead=0, leader=0, stale_s=1)
+    assert [listener.word(to_ns(time_s)) is None for time_s in (0, 1, 1.1)] == [False, False, True]
+    tell(listener, 0, 100, arrives_s=2)
+    assert [listener.word(to_ns(time_s)) is None for time_s in (2.5, 3.1)] == [False, True]
+
+
+def test_the_corridor_bends_with_the_vehicles_own_path(sight):
+    in_lane, next_lane_out = (49.7, 5.0), (40.0, -0.3)
+    assert look(sight, [in_lane, next_lane_out, (-9, 0)]).gap_m == pytest.approx(35.5, abs=0.1)
+    sight.feel_turn(100, 25, 25 / 250)
+    assert look(sight, [in_lane, next_lane_out]).gap_m == pytest.approx(45.5, abs=0.1)
+
+
+def test_the_monitor_names_the_target_when_it_can(sight):
+    assert look(sight, [(30, 4), (15, 3)], outlook=Outlook(0, Level.GREEN, False, 1)).is_member_ahead
+    assert not look(sight, [(30, 4), (15, 3)], outlook=Outlook(0, Level.RED, False, 1, 2)).is_member_ahead
+
+
+def test_with_no_monitor_the_broadcast_position_tells_the_member_from_an_intruder(sight):
+    listener = Listener(ahead=0, leader=0, stale_s=1)
+    tell(listener, 0, 0, east_m=40)
+    targets = [
+        look(sight, [(range_m, 0)], ahead=listener.ahead, near_face=face)
+        for range_m, face in ((40, 0), (32, 1), (20, 0))
+    ]
+    assert [(each.gap_m, each.is_member_ahead) for each in targets] == [(29.75, True), (29.75, True), (15.5, False)]
+
+
+def test_closing_speed_is_the_radars_own_while_it_is_fresh_and_a_target_expires(sight):
+    assert look(sight, [(30, 0)], 0.0, range_rate=-3).opening_mps == -3
+    assert [look(sight, [(30, 0)], time_s).opening_mps for time_s in (0.1, 0.2)] == [-3, -1]
+    assert sight.target(to_ns(0.7)).gap_m == pytest.approx(25)
+    assert sight.target(to_ns(3)) is None
