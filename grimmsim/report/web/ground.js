@@ -2,6 +2,9 @@
 
 import { INK } from "./pen.js";
 
+const GPS_ZONE = { fill: "#4b3f72", alpha: 0.17, stroke: "#4b3f72aa" };
+const GPS_ZONE_TAG = { fill: "#4b3f72", colour: "#fff" };
+
 /** The round length, in metres, that is nearest below a number of pixels. */
 function roundLength(camera, pixels) {
   const metres = pixels / camera.scale;
@@ -71,11 +74,19 @@ export function drawRoad(pen, camera, road) {
     for (const zone of gpsZones.filter((each) => each.from < to && each.to > from)) {
       const [first, last] = [Math.max(from, zone.from), Math.min(to, zone.to)];
       const margin = Math.max(2.5, 5 / camera.scale);
-      pen.line(band(first, last, margin), { fill: "#4b3f72", alpha: 0.17, stroke: "#4b3f72aa" });
+      pen.line(band(first, last, margin), GPS_ZONE);
       const beside = (share) =>
         camera.fromBody(roadPose(points, first + (last - first) * share), 0, left + margin + 16 / camera.scale);
-      pen.tag(zone.label, [0.5, 0.35, 0.65, 0.2, 0.8, 0.05, 0.95].map(beside), { fill: "#4b3f72", colour: "#fff" });
+      pen.tag(zone.label, [0.5, 0.35, 0.65, 0.2, 0.8, 0.05, 0.95].map(beside), GPS_ZONE_TAG);
     }
+  }
+}
+
+export function drawPortalZones(pen, camera, zones) {
+  for (const { corners, label } of zones) {
+    const points = corners.map((corner) => camera.toScreen(...corner));
+    pen.line(points, GPS_ZONE);
+    pen.tag(label, points, GPS_ZONE_TAG);
   }
 }
 

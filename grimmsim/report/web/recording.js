@@ -40,6 +40,7 @@ export class Recording {
     this.filters = data.filters;
     this.series = data.series;
     this.road = data.road;
+    this.portalZones = data.portalZones;
     this.aid = data.aid;
     this.alerts = data.alerts;
     this.poses = floats(data.poses);

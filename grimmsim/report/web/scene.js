@@ -1,6 +1,6 @@
 // One picture of the top view. A view holds the recording, the moment, the chosen vehicle and the hidden layers.
 
-import { drawGrid, drawRoad, drawScale } from "./ground.js";
+import { drawGrid, drawPortalZones, drawRoad, drawScale } from "./ground.js";
 import { INK } from "./pen.js";
 
 const TRAIL_S = 6;
@@ -164,6 +164,7 @@ export function drawScene(pen, camera, view) {
   pen.clear(camera.width, camera.height, "#f5f7f9");
   drawGrid(pen, camera);
   if (view.recording.road) drawRoad(pen, camera, view.recording.road);
+  drawPortalZones(pen, camera, view.recording.portalZones);
   if (!view.hidden.has("beams")) drawBeams(pen, camera, view);
   if (!view.hidden.has("zones")) drawZones(pen, camera, view);
   drawTrails(pen, camera, view);

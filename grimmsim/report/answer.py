@@ -1,0 +1,119 @@
+"""The few sentences with which a run's page opens, and its warnings."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from grimmsim.report import reading
+from grimmsim.results import aid_graph
+from grimmsim.results.findings import Finding
+from grimmsim.results.result import Result
+from grimmsim.results.text import counted, number
+
+_MOST_NAMED = 3
+
+
+class Caution(NamedTuple):
+    kind: str
+    texts: list[str]
+
+
+def sentences(result: Result) -> list[str]:
+    """The most important first."""
+    parts = [_errors(result), _cut_ins(result), _platoon(result)]
+    if not (result.summary["phase"] == "outage").any():
+        parts.append(parts.pop(0))
+    return [sentence for part in (*parts, _aid(result), _links(result)) for sentence in part]
+
+
+def cautions(result: Result, found: list[Finding]) -> list[Caution]:
+    kinds = [Caution(kind, [each.text for each in group]) for kind, group in groupby(found, lambda each: each.kind)]
+    return kinds + [Caution("note", result.warnings)] * bool(result.warnings)
+
+
+def listed(words: list[str]) -> str:
+    return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
+
+
+def _errors(result: Result) -> Iterator[str]:
+    summary = result.summary
+    if summary.empty:
+        has_filters = reading.optional(result, "estimates") is not None
+        yield "No error could be measured, since " + ("there is no reference." if has_filters else "no filter ran.")
+        return
+    in_outage = (summary["phase"] == "outage").any()
+    rows = summary[summary["phase"] == ("outage" if in_outage else "all")]
+    own = rows[rows["filter"] == "own"]
+    if own.empty:
+        return
+    names = reading.natural(own["vehicle"])
+    who = listed(names) if len(names) <= _MOST_NAMED else counted(len(names), "vehicle")
+    worst = own.loc[own["max_m"].idxmax()]
+    yield (
+        f"{'In the GPS outage' if in_outage else 'With GPS throughout'}, {who} had a mean error of "
+        f"{number(_pooled(own, 'mean_m'))} m, and at worst {number(worst['max_m'])} m"
+        + (f" ({worst['vehicle']})." if len(names) > 1 else ".")
+    )
+    others = []
+    for name in reading.looks(result):
+        if name != "own" and len(group := rows[rows["filter"] == name]):
+            only = "" if len(group) == len(own) else f" (on {counted(len(group), 'vehicle')})"
+            others.append(f"'{name}' had {number(_pooled(group, 'mean_m'))} m{only}")
+    if others:
+        yield f"On the same measurements, {listed(others)}."
+    if "anees" in own:
+        whose = "Its own filter had" if len(names) == 1 else "Their own filters had"
+        yield f"{whose} an ANEES of {number(_pooled(own, 'anees'))}, where 1 is honest and more is overconfident."
+
+
+def _pooled(rows: pd.DataFrame, column: str) -> float:
+    return float(np.average(rows[column], weights=rows["samples"]))
+
+
+def _aid(result: Result) -> Iterator[str]:
+    if reading.optional(result, "aid") is None or not (graph := aid_graph.aid_graph(result)).edges:
+        return
+    senders, aided = (len(set(ends)) for ends in zip(*graph.edges, strict=True))
+    depth = aid_graph.depth(graph)
+    relayed = f", over up to {depth} hops from a GPS fix" * (depth > 1)
+    yield f"{counted(senders, 'vehicle')} aided {aided}, with {counted(int(graph.size('updates')), 'update')}{relayed}."
+
+
+def _links(result: Result) -> Iterator[str]:
+    if (links := reading.optional(result, "links")) is None or not (sent := int(links["sent"].sum())):
+        return
+    lost, delivered = int(links["lost"].sum()), int(links["delivered"].sum())
+    text = f"Of {counted(sent, 'message')}, " + (
+        f"{number(100 * lost / sent)} % were lost" if lost else "none was lost"
+    )
+    if delivered:
+        latency_ms = 1e3 * (links["mean_latency_s"] * links["delivered"]).sum() / delivered
+        text += f", and the mean latency was {number(latency_ms)} ms"
+    yield text + "."
+
+
+def _cut_ins(result: Result) -> Iterator[str]:
+    if (scores := reading.optional(result, "monitor_scores")) is None:
+        return
+    own = scores[scores["monitor"] == "own"]
+    count, warned, false = (int(own[name].sum()) for name in ("cut_ins", "warned", "false_alarms"))
+    false_alarms = counted(false, "false alarm") if false else "no false alarm"
+    if not count:
+        yield f"Nothing cut in, and the monitor gave {false_alarms}."
+        return
+    least = f", {'at least ' * (warned > 1)}{number(own['least_warning_s'].min())} s ahead" if warned else ""
+    yield f"The monitor warned of {warned} of {counted(count, 'cut-in')}{least}, and gave {false_alarms}."
+
+
+def _platoon(result: Result) -> Iterator[str]:
+    if (followers := reading.optional(result, "platoon_summary")) is None or followers["min_gap_m"].isna().all():
+        return
+    closest = followers.loc[followers["min_gap_m"].idxmin()]
+    crashes = int(followers["collisions"].sum())
+    yield (
+        f"The least gap of {counted(len(followers), 'controlled vehicle')} was {number(closest['min_gap_m'])} m "
+        f"({closest['vehicle']}), with {counted(crashes, 'collision') if crashes else 'no collision'}."
+    )

@@ -1,0 +1,118 @@
+"""Drawing a list of figures once each, for a page and as files. One that fails does not stop the others."""
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from grimmsim.errors import InputError, RunError
+from grimmsim.report.plots.sheet import house_style
+from grimmsim.report.reading import NothingToDraw
+from grimmsim.results.manifest import FIGURES
+
+_DPI = 150
+_UNDATED: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+
+
+@dataclass(frozen=True)
+class Plate:
+    """A figure that may apply to a result."""
+
+    name: str  # of its file
+    draw: Callable[[], Figure]
+    section: str | None = None  # of the page, or None for a figure that is only a file
+    caption: str = ""
+    always_as: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    title: str
+    source: str  # a data URL
+    size: tuple[int, int]
+
+
+@dataclass
+class Gallery:
+    sections: dict[str, list[Picture]] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
+
+    def raise_failures(self, page: Path) -> None:
+        if self.failures:
+            raise RunError(f"{page} was written, but {'; '.join(self.failures)}")
+
+
+def draw_gallery(plates: Iterable[Plate], folder: Path, formats: Sequence[str]) -> Gallery:
+    """Draws each plate that applies, and stores it under figures/ in each format."""
+    if unknown := set(formats) - set(_UNDATED):
+        raise InputError(f"figures cannot be written as '{min(unknown)}': choose from {', '.join(_UNDATED)}")
+    gallery, taken = Gallery(), set[str]()
+    for plate in plates:
+        name, wanted = _file_name(plate.name, taken), {*formats, *plate.always_as}
+        try:
+            figure = plate.draw()
+            files = _rendered(figure, wanted | ({"svg"} if plate.section else set()))
+        except NothingToDraw:
+            continue
+        except InputError:
+            raise
+        except Exception as error:
+            gallery.failures.append(f"the figure '{plate.name}' could not be drawn ({type(error).__name__}: {error})")
+            continue
+        for extension in wanted:
+            write_file(folder / FIGURES / f"{name}.{extension}", files[extension])
+        if plate.section:
+            source = "data:image/svg+xml;base64," + base64.b64encode(files["svg"]).decode()
+            width, height = (round(100 * inches) for inches in figure.get_size_inches())
+            picture = Picture(name, plate.caption, str(figure.get_label()), source, (width, height))
+            gallery.sections.setdefault(plate.section, []).append(picture)
+    return gallery
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """A failure leaves an earlier file as it was."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_bytes(content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise RunError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _rendered(figure: Figure, formats: set[str]) -> dict[str, bytes]:
+    files = {}
+    with matplotlib.style.context(house_style()), warnings.catch_warnings():
+        # A name in a script that no installed font has is still whole in the SVG, whose text the browser draws.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        # Laying out once, here, saves a whole drawing pass for each format.
+        figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+        figure.set_layout_engine(None)
+        for extension in formats:
+            stream = io.BytesIO()
+            figure.savefig(stream, format=extension, dpi=_DPI, metadata=_UNDATED[extension])
+            files[extension] = stream.getvalue()
+    return files
+
+
+def _file_name(name: str, taken: set[str]) -> str:
+    """A name that is safe on any file system and in LaTeX, and that differs from the others by more than case."""
+    safe = stem = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:80]
+    count = 1
+    while safe.lower() in taken:
+        count += 1
+        safe = f"{stem}-{count}"
+    taken.add(safe.lower())
+    return safe

@@ -1,0 +1,241 @@
+"""The data of a page's playback, as web/recording.js reads it.
+
+Large tables travel as little-endian float32 in base64, with positions measured from `origin` so that they keep
+their precision. A run too large for the budget keeps every second, third or later recorded instant.
+"""
+
+import base64
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from grimmsim.geometry.earth import Origin
+from grimmsim.records import Array
+from grimmsim.report import reading
+from grimmsim.results.result import Result
+
+_MOST_STATES = 300_000  # poses and estimates, over all frames
+_MOST_SCATTERED_ROWS = 300_000  # of tracks, and of points of zones
+_HOLD_S = 0.55  # aid, a scan's tracks and a zone are shown this long after they were last seen
+_SEDAN_M = (4.5, 1.8)
+
+
+def playback_data(result: Result, chosen: str | None = None) -> dict[str, Any] | None:
+    """None when the run recorded no positions."""
+    estimates = reading.optional(result, "estimates")
+    if (truth := _truth(result, estimates)) is None:
+        return None
+    names = pd.Index(reading.natural(truth["vehicle"].unique()))
+    looks = reading.looks(result)
+    if estimates is None:
+        estimates = truth.iloc[:0].assign(
+            filter="own", error_m=0.0, var_east_m2=0.0, var_north_m2=0.0, cov_east_north_m2=0.0
+        )
+    keys = names.get_indexer(estimates["vehicle"]) * len(looks) + pd.Index(looks).get_indexer(estimates["filter"])
+    series, series_of_row = np.unique(keys, return_inverse=True)
+    times = np.unique(truth["time_s"])
+    step = -(-len(times) * (len(names) + len(series)) // _MOST_STATES)
+    times = np.unique(np.append(times[::step], times[-1]))
+    origin = np.round(truth[["east_m", "north_m"]].iloc[0].to_numpy(float))
+    pose = [*_places(truth, origin), truth["yaw_rad"], truth["speed_mps"], truth["phase"] == "outage"]
+    poses = _dense(times, truth["time_s"], names.get_indexer(truth["vehicle"]), len(names), pose)
+    estimate = [*_places(estimates, origin), *_ellipse(estimates), estimates["error_m"]]
+    chosen = chosen or next(iter(reading.notable_vehicles(result)), names[0])
+    alerts = _alerts(result, names)
+    if alerts and not (truth["phase"] == "outage").any():
+        chosen = names[max(alerts, key=lambda alert: alert[3] == "red")[1]]
+    return {
+        "origin": origin.tolist(),
+        "times": times.round(6).tolist(),
+        "chosen": names.get_loc(chosen),
+        "openAt": _telling_time(times, poses[:, names.get_loc(chosen)], alerts),
+        "vehicles": _vehicles(result, names, set(estimates["vehicle"].unique())),
+        "filters": [{"name": name, "colour": look.colour, "dash": look.dash} for name, look in looks.items()],
+        "series": [divmod(int(key), len(looks)) for key in series],
+        "poses": _packed(poses),
+        "estimates": _packed(_dense(times, estimates["time_s"], series_of_row, len(series), estimate)),
+        "road": _road(result, truth, origin),
+        "portalZones": _portal_zones(result, origin),
+        "aid": _aid(result, names),
+        "alerts": alerts,
+        "tracks": _scattered(reading.optional(result, "tracks"), ["forward_m", "left_m"], names, times),
+        "zones": _scattered(_zones(result, truth), ["forward_m", "left_m", "danger_m", "threat_m"], names, times),
+    }
+
+
+def _truth(result: Result, estimates: pd.DataFrame | None) -> pd.DataFrame | None:
+    """True poses. Where a replay has none, a vehicle stands at its reference, or else at its own estimate."""
+    truth = reading.optional(result, "truth")
+    if truth is not None:
+        truth = truth[truth["east_m"].notna()]
+    if estimates is not None:
+        own = estimates[estimates["filter"] == "own"]
+        known = own["true_east_m"].notna()
+        stand_ins = own[["time_s", "vehicle", "phase", "yaw_rad"]].assign(
+            east_m=own["true_east_m"].where(known, own["east_m"]),
+            north_m=own["true_north_m"].where(known, own["north_m"]),
+            speed_mps=np.hypot(own["east_mps"], own["north_mps"]),
+        )
+        truth = pd.concat([truth, stand_ins], ignore_index=True).drop_duplicates(["time_s", "vehicle"])
+        truth = truth.fillna(
+            stand_ins.set_index(["time_s", "vehicle"])
+            .reindex(pd.MultiIndex.from_frame(truth[["time_s", "vehicle"]]))
+            .set_axis(truth.index)[["yaw_rad", "speed_mps"]]
+        )
+    return truth if truth is not None and len(truth) else None
+
+
+def _places(rows: pd.DataFrame, origin: Array) -> list[pd.Series]:
+    return [rows["east_m"] - origin[0], rows["north_m"] - origin[1]]
+
+
+def _ellipse(rows: pd.DataFrame) -> list[Array]:
+    """The 3-sigma semi-axes, and the direction of the longer."""
+    east, north, both = (rows[name].to_numpy(float) for name in ("var_east_m2", "var_north_m2", "cov_east_north_m2"))
+    mean, spread = (east + north) / 2, np.hypot((east - north) / 2, both)
+    return [
+        3 * np.sqrt(mean + spread),
+        3 * np.sqrt(np.maximum(mean - spread, 0)),
+        np.arctan2(2 * both, east - north) / 2,
+    ]
+
+
+def _dense(times: Array, row_times: pd.Series, index: Array, count: int, fields: list[Any]) -> Array:
+    """(frames, count, fields), with NaN where there is no row."""
+    frame = np.minimum(np.searchsorted(times, row_times), len(times) - 1)
+    kept = times[frame] == row_times.to_numpy()
+    values = np.full((len(times), count, len(fields)), np.nan)
+    values[frame[kept], index[kept]] = np.column_stack(fields)[kept]
+    return values
+
+
+def _packed(values: Array) -> str:
+    return base64.b64encode(values.astype("<f4").tobytes()).decode()
+
+
+def _scattered(rows: pd.DataFrame | None, fields: list[str], names: pd.Index, times: Array) -> dict[str, Any]:
+    """For each frame, each vehicle's newest rows: its index, then the fields. Later vehicles give way to the budget."""
+    frames, values = [np.empty(0, int)], [np.empty((0, 1 + len(fields)))]
+    for name, group in () if rows is None else rows.groupby("vehicle", observed=True):
+        stamps = group["time_s"].to_numpy()
+        newest = stamps[np.maximum(np.searchsorted(stamps, times + 1e-9, "right") - 1, 0)]
+        first, last = np.searchsorted(stamps, newest, "left"), np.searchsorted(stamps, newest, "right")
+        counts = (last - first) * ((newest <= times + 1e-9) & (times - newest < _HOLD_S))
+        if name not in names or sum(map(len, frames)) + counts.sum() > _MOST_SCATTERED_ROWS:
+            continue
+        picked = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+        frames.append(np.repeat(np.arange(len(times)), counts))
+        values.append(
+            np.column_stack([np.full(len(picked), names.get_loc(name)), group[fields].to_numpy(float)[picked]])
+        )
+    frame = np.concatenate(frames)
+    order = np.argsort(frame, kind="stable")
+    offsets = np.searchsorted(frame[order], np.arange(len(times) + 1))
+    return {"offsets": offsets.tolist(), "values": _packed(np.concatenate(values)[order]), "fields": 1 + len(fields)}
+
+
+def _zones(result: Result, truth: pd.DataFrame) -> pd.DataFrame | None:
+    """The monitors' paths in their followers' own axes, so that they move with them between samples."""
+    if (zones := reading.optional(result, "zones")) is None:
+        return None
+    parts = []
+    for name, points in zones.groupby("vehicle", observed=True):
+        path = truth[truth["vehicle"] == name].sort_values("time_s")
+        columns = path["east_m"], path["north_m"], np.unwrap(path["yaw_rad"])
+        east, north, yaw = (np.interp(points["time_s"], path["time_s"], column) for column in columns)
+        body = ((points["east_m"] - east).to_numpy() + 1j * (points["north_m"] - north).to_numpy()) * np.exp(-1j * yaw)
+        parts.append(points.assign(forward_m=body.real, left_m=body.imag))
+    return pd.concat(parts)
+
+
+def _vehicles(result: Result, names: pd.Index, equipped: set[str]) -> list[dict[str, Any]]:
+    sizes, beams = {}, dict[str, list[list[float]]]()
+    if (table := reading.optional(result, "vehicles")) is not None:
+        sizes = {row.vehicle: (row.length_m, row.width_m) for row in table.itertuples()}
+    if (table := reading.optional(result, "beams")) is not None:
+        for name, group in table.groupby("vehicle", observed=True):
+            beams[name] = (
+                group[["forward_m", "left_m", "yaw_rad", "half_angle_rad", "range_m"]].clip(upper=1e4).values.tolist()
+            )
+    return [
+        dict(zip(("length", "width"), sizes.get(name, _SEDAN_M), strict=True))
+        | {"name": name, "equipped": name in equipped or not equipped, "beams": beams.get(name, [])}
+        for name in names
+    ]
+
+
+def _road(result: Result, truth: pd.DataFrame, origin: Array) -> dict[str, Any] | None:
+    road = reading.optional(result, "road")
+    if road is None or len(road) < 2:
+        return None
+    width = (result.settings.get("road") or {}).get("lane_width_m", 3.5)
+    lanes = (truth["road_across_m"].dropna() / width).round() if "road_across_m" in truth else []
+    zones = [zone for zone in result.settings.get("gps_zones") or () if "from_m" in zone]
+    points = np.column_stack([road["along_m"], *_places(road, origin), np.unwrap(road["yaw_rad"])])
+    return {
+        "points": points.round(3).tolist(),
+        "laneWidth": width,
+        "lanes": [int(min(lanes, default=0)), int(max(lanes, default=0))],
+        "gpsZones": [{"from": zone["from_m"], "to": zone["to_m"], "label": _zone_label(zone)} for zone in zones],
+    }
+
+
+def _portal_zones(result: Result, origin: Array) -> list[dict[str, Any]]:
+    """Zones between two portals, as the corners of their rectangles."""
+    zones = []
+    for zone in result.settings.get("gps_zones") or ():
+        ends = [_portal(portal, result.settings.get("origin")) for portal in zone.get("portals", ())]
+        if len(ends) == 2 and ends[0] is not None and ends[1] is not None:
+            along = ends[1] - ends[0]
+            side = 1j * along / abs(along) * zone.get("width_m", abs(along) / 2) / 2
+            corners = np.array([ends[0] + side, ends[1] + side, ends[1] - side, ends[0] - side]) - complex(*origin)
+            zones.append(
+                {"corners": np.column_stack([corners.real, corners.imag]).tolist(), "label": _zone_label(zone)}
+            )
+    return zones
+
+
+def _portal(portal: dict[str, float], world_origin: dict[str, float] | None) -> complex | None:
+    if "lat_deg" not in portal:
+        return complex(portal.get("east_m", 0), portal.get("north_m", 0))
+    if world_origin is None:
+        return None
+    place = np.array([[portal["lat_deg"], portal["lon_deg"], world_origin.get("height_m", 0)]])
+    return complex(*Origin.model_validate(world_origin).enu_from_geodetic(place)[0, :2])
+
+
+def _zone_label(zone: dict[str, Any]) -> str:
+    return "Sky masked" if "mask" in zone else "GPS degraded" if "noise_scale" in zone else "No GPS"
+
+
+def _aid(result: Result, names: pd.Index) -> list[list[float]]:
+    """Spells of aid that `own` filters used: from, until, sender, receiver, and whether the track was wrong."""
+    if (aid := reading.optional(result, "aid")) is None:
+        return []
+    used = aid[(aid["use"] == "used") & (aid["filter"] == "own")]
+    wrong = used["right_track"].isin([False]) if "right_track" in used else np.zeros(len(used), bool)
+    keys = np.column_stack([names.get_indexer(used["sender"]), names.get_indexer(used["vehicle"]), wrong])
+    order = np.lexsort([used["time_s"], *keys.T])
+    order = order[(keys[order] >= 0).all(axis=1)]
+    keys, times = keys[order], used["time_s"].to_numpy()[order]
+    begins = (np.diff(keys, axis=0, prepend=-1) != 0).any(axis=1) | (np.diff(times, prepend=-np.inf) > _HOLD_S)
+    spans = np.column_stack([times[begins], times[np.roll(begins, -1)] + _HOLD_S]).round(3)
+    return [[*span, *key] for span, key in zip(spans.tolist(), keys[begins].tolist(), strict=True)]
+
+
+def _alerts(result: Result, names: pd.Index) -> list[list[Any]]:
+    """Time, follower, object (or -1) and level of the `own` monitors' alerts."""
+    if (alerts := reading.optional(result, "alerts")) is None:
+        return []
+    own = alerts[alerts["monitor"] == "own"].sort_values("time_s", kind="stable")
+    columns = own["time_s"], names.get_indexer(own["vehicle"]), names.get_indexer(own["object"]), own["level"]
+    return [list(row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+
+
+def _telling_time(times: Array, poses: Array, alerts: list[list[Any]]) -> float:
+    """Where the page opens: at the first red alert, or inside the chosen vehicle's outage, or as it appears."""
+    if reds := [time for time, _, _, level in alerts if level == "red"]:
+        return float(reds[0])
+    outage = times[poses[:, 4] > 0]
+    return float(outage[len(outage) // 2] if len(outage) else times[np.isfinite(poses[:, 0]).argmax()])

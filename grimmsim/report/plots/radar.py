@@ -1,0 +1,61 @@
+"""What a vehicle's radars returned, and what its tracker made of it."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from grimmsim.errors import suggestion
+from grimmsim.report import reading
+from grimmsim.report.palette import CATEGORIES, INK
+from grimmsim.report.plots.sheet import MANY_MARKS, AxesLike, Entry, sheet
+from grimmsim.results.result import Result
+
+
+def returns(result: Result, axes: AxesLike = None, *, vehicle: str | None = None, radar: int | None = None) -> Figure:
+    """The range of each return, coloured by the slot that reported it, over the slots in use: two panels.
+
+    `radar` is an index into the vehicle's radars, by default the first with a return.
+    """
+    vehicle, rows = reading.rows_of(result, "returns", vehicle)
+    radars = sorted(rows["radar"].unique())
+    if radar is not None and radar not in radars:
+        raise reading.NothingToDraw(f"{vehicle} has no return from radar {radar}: {suggestion('', map(str, radars))}")
+    radar = radars[0] if radar is None else radar
+    rows = rows[rows["radar"] == radar]
+    with sheet(axes, 2, height_in=4.2, height_ratios=(2, 1)) as page:
+        ranges, slots = page.panels.flat
+        for shade, group in rows.groupby(rows["slot"].astype(int) % len(CATEGORIES)):
+            style = {"color": CATEGORIES[shade], "markersize": 3.5, "markeredgewidth": 0, "rasterized": True}
+            ranges.plot(group["time_s"], group["range_m"], ".", **style)
+            slots.plot(group["time_s"], group["slot"], ".", **style)
+        ranges.set_ylabel("Range (m)")
+        slots.set(ylabel="Slot", ylim=(rows["slot"].min() - 1, rows["slot"].max() + 1))
+        slots.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        page.time_axis(0, reading.duration_s(result))
+        page.head(f"Returns of {vehicle}'s radar{f' {radar}' * (len(radars) > 1)}, coloured by slot")
+    return page.figure
+
+
+def modes(result: Result, axes: AxesLike = None, *, vehicle: str | None = None, track: int | None = None) -> Figure:
+    """One track's lateral speed, over the probabilities of its IMM's models: two panels. By default the longest."""
+    vehicle, rows = reading.rows_of(result, "tracks", vehicle)
+    track = int(rows["track"].value_counts().idxmax()) if track is None else track
+    rows = rows[rows["track"] == track]
+    models = [name for name in rows if name.startswith("p_") and rows[name].notna().any()]
+    if len(rows) < 2 or not models:
+        raise reading.NothingToDraw(f"{vehicle} has no track {track} with mode probabilities over some time")
+    objects = rows["object"].dropna() if "object" in rows else ()
+    with sheet(axes, 2, height_in=4.2, height_ratios=(1, 2)) as page:
+        speed, shares = page.panels.flat
+        speed.plot(rows["time_s"], rows["left_mps"], color=INK, linewidth=0.8)
+        speed.set_ylabel("Speed to\nthe left (m/s)")
+        colours = [CATEGORIES[i % len(CATEGORIES)] for i in range(len(models))]
+        probabilities = np.nan_to_num(rows[models].to_numpy(float).T)
+        many = probabilities.size > MANY_MARKS
+        shares.stackplot(rows["time_s"], probabilities, colors=colours, linewidth=0, rasterized=many)
+        shares.set(ylabel="Mode probability", ylim=(0, 1))
+        page.time_axis(rows["time_s"].min(), rows["time_s"].max())
+        entries: list[Entry] = [(Patch(color=colour), name[2:]) for colour, name in zip(colours, models, strict=True)]
+        page.head(f"Track {track} of {vehicle}" + (f", on {objects.mode()[0]}" if len(objects) else ""), entries)  # type: ignore[union-attr]
+    return page.figure

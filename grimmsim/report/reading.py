@@ -1,0 +1,107 @@
+"""What figures and pages ask of a run's tables, any of which may be absent."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from grimmsim.errors import InputError, suggestion
+from grimmsim.records import Array
+from grimmsim.report.palette import Look, filter_looks
+from grimmsim.results.result import Result
+
+
+class NothingToDraw(InputError):
+    """The figure does not apply to this result, or what it shows was not recorded."""
+
+
+def optional(result: Result, name: str) -> pd.DataFrame | None:
+    """A table, if it was recorded and has rows."""
+    return result.table(name) if name in result.tables and len(result.table(name)) else None
+
+
+def required(result: Result, name: str) -> pd.DataFrame:
+    if (table := optional(result, name)) is None:
+        raise NothingToDraw(f"the figure needs the table '{name}', which is empty or was not recorded in this run")
+    return table
+
+
+def natural(names: Iterable[str]) -> list[str]:
+    """Distinct names, with car2 before car10."""
+
+    def key(name: str) -> tuple[list[str | int], str]:
+        return [int(part) if i % 2 else part for i, part in enumerate(re.split("([0-9]+)", name))], name
+
+    return sorted(set(names), key=key)
+
+
+def looks(result: Result) -> dict[str, Look]:
+    estimates = optional(result, "estimates")
+    return filter_looks((result.summary if estimates is None else estimates)["filter"].unique())
+
+
+def notable_vehicles(result: Result) -> list[str]:
+    """The vehicles with a filter: first those that lost GPS, then those that compare filters, each by falling error."""
+    summary = result.summary
+    own = summary[summary["filter"] == "own"]
+    error = dict(own.sort_values("phase")[["vehicle", "mean_m"]].to_numpy())  # the outage's, where there is one
+    lost_gps = set(own.loc[own["phase"] == "outage", "vehicle"])
+    compares = set(summary.loc[summary["filter"] != "own", "vehicle"])
+    estimates = optional(result, "estimates")
+    names = natural(error if estimates is None else estimates["vehicle"].unique())
+    return sorted(names, key=lambda name: (name not in lost_gps, name not in compares, -error.get(name, 0)))
+
+
+def rows_of(result: Result, table: str, vehicle: str | None) -> tuple[str, pd.DataFrame]:
+    """A vehicle and its rows of a table. By default it is the most notable of those that have any."""
+    rows = required(result, table)
+    present = natural(rows["vehicle"].unique())
+    if vehicle is None:
+        vehicle = next((name for name in notable_vehicles(result) if name in present), present[0])
+    elif vehicle not in present:
+        raise NothingToDraw(f"the table '{table}' has no vehicle '{vehicle}': {suggestion(vehicle, present)}")
+    return vehicle, rows[rows["vehicle"] == vehicle]
+
+
+def of_filter(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    chosen = rows[rows["filter"] == name]
+    if chosen.empty:
+        raise NothingToDraw(f"the vehicle has no rows of a filter '{name}': {suggestion(name, set(rows['filter']))}")
+    return chosen
+
+
+def by_filter(result: Result, rows: pd.DataFrame) -> list[tuple[str, Look, pd.DataFrame]]:
+    groups = dict(iter(rows.groupby("filter", observed=True)))
+    return [(name, look, groups[name]) for name, look in looks(result).items() if name in groups]
+
+
+def intervals(times: Array, holds: Array) -> list[tuple[float, float]]:
+    """The spans `[start, end)` in which a sampled condition holds. The last sample ends the last."""
+    edges = np.flatnonzero(np.diff(np.asarray(holds, bool), prepend=False, append=False))
+    return [(float(start), float(end)) for start, end in times[np.minimum(edges, len(times) - 1)].reshape(-1, 2)]
+
+
+def outages(rows: pd.DataFrame) -> list[tuple[float, float]]:
+    """The outages in one vehicle's estimates."""
+    once = rows.drop_duplicates("time_s").sort_values("time_s")
+    return intervals(once["time_s"].to_numpy(), (once["phase"] == "outage").to_numpy())
+
+
+def outages_of(result: Result, vehicle: str) -> list[tuple[float, float]]:
+    estimates = optional(result, "estimates")
+    return [] if estimates is None else outages(estimates[estimates["vehicle"] == vehicle])
+
+
+def duration_s(result: Result) -> float:
+    """The world's duration or, for a replay that states none, the last recorded time."""
+    if stated := result.settings.get("duration_s"):
+        return float(stated)
+    tables = (optional(result, name) for name in ("estimates", "truth", "tracks"))
+    return max((float(table["time_s"].max()) for table in tables if table is not None), default=0.0)
+
+
+def level_spans(alerts: pd.DataFrame, end_s: float) -> list[tuple[float, float, str]]:
+    """Start, end and level, from the alerts of one follower's monitor."""
+    times = alerts["time_s"].tolist()
+    return list(zip(times, [*times[1:], max(end_s, times[-1])], alerts["level"], strict=True))

@@ -1,0 +1,134 @@
+"""A run's report: one page that holds everything, and its figures as files."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from grimmsim.errors import InputError, suggestion
+from grimmsim.report import answer, figures, reading, timeline
+from grimmsim.report.gallery import Plate, draw_gallery
+from grimmsim.report.page import Listing, listing, write_page
+from grimmsim.report.playback import playback_data
+from grimmsim.results.findings import OVERCONFIDENT, Finding, findings
+from grimmsim.results.result import Result
+
+_MOST_WITH_ERRORS = 3  # vehicles whose errors are drawn unasked
+_NAVIGATION, _SENSING, _PLATOON = "Navigation", "Radar, radio and aid", "Platoon"
+_TABLES = {
+    "monitor_scores": "Scores of the cut-in monitors",
+    "cut_ins": "True cut-ins",
+    "platoon_summary": "Controlled vehicles",
+    "filters": "What each filter used and rejected",
+}
+_LINK_COLUMNS = (
+    *("sender", "receiver", "sent", "lost", "used", "delivery_ratio", "mean_burst_messages"),
+    *("mean_latency_s", "max_latency_s", "mean_age_s", "max_age_s"),
+)
+
+
+def write_report(
+    result: Result, folder: str | PathLike[str], *, formats: Sequence[str] = (), vehicles: Sequence[str] = ()
+) -> Path:
+    """Write `report.html` and `figures/overview.png` into a folder, and return the page's path.
+
+    With `formats` (of pdf, svg and png), every figure is stored under `figures/` too. `vehicles` are those that get
+    figures of their own; by default, those that lost GPS and had the largest errors. If a figure fails, the page is
+    written without it, and then RunError is raised.
+    """
+    folder, notable = Path(folder), reading.notable_vehicles(result)
+    for name in vehicles:
+        if name not in notable:
+            raise InputError(f"the run has no vehicle '{name}' with a filter: {suggestion(name, notable)}")
+    gallery = draw_gallery(_plates(result, list(dict.fromkeys(vehicles))), folder, formats)
+    found = findings(result)
+    playback = playback_data(result, next(iter(vehicles), None))
+    span = (playback["times"][0], playback["times"][-1]) if playback else (0, 0)
+    page = write_page(
+        "run.html",
+        folder,
+        name=result.name,
+        description=result.settings.get("description"),
+        result=result,
+        duration_s=reading.duration_s(result),
+        vehicle_count=len(result.settings.get("vehicles") or ()),
+        sentences=answer.sentences(result),
+        cautions=answer.cautions(result, found),
+        errors=_error_rows(result, notable, found),
+        playback=playback,
+        lanes=timeline.lanes(result, *span),
+        ticks=timeline.ticks(*span),
+        gallery=gallery,
+        listings=list(_listings(result)),
+    )
+    gallery.raise_failures(page)
+    return page
+
+
+def _plates(result: Result, asked: list[str]) -> Iterator[Plate]:
+    def plate(draw: Any, vehicle: str | None, section: str, caption: str, key: str = "vehicle") -> Plate:
+        name = draw.__name__ + (f"-{vehicle}" if vehicle else "")
+        return Plate(name, partial(draw, result, **{key: vehicle} if vehicle else {}), section, caption)
+
+    notable, summary = reading.notable_vehicles(result), result.summary
+    lost_gps = set(summary.loc[summary["phase"] == "outage", "vehicle"])
+    with_errors = asked or [name for name in notable if name in lost_gps][:_MOST_WITH_ERRORS] or notable[:1]
+    subjects: Sequence[str | None] = asked or [None]
+
+    yield Plate("overview", partial(figures.overview, result, vehicle=subjects[0]), always_as=("png",))
+    if len(notable) > _MOST_WITH_ERRORS:
+        yield plate(
+            figures.fleet_errors, None, _NAVIGATION, "A row for each vehicle. Darker is further from the truth."
+        )
+    for name in with_errors:
+        caption = "An honest filter stays inside its band about 99.7 % of the time, however far it drifts."
+        yield plate(figures.errors, name, _NAVIGATION, caption)
+    for subject in subjects:
+        for draw, section, caption in (
+            (figures.paths, _NAVIGATION, "Seen from above, with north up."),
+            (figures.nees, _NAVIGATION, "A filter that stays above the limit claims less error than it has."),
+            (figures.nis, _NAVIGATION, "The same test on measurements. It needs no truth, so it works on a log too."),
+            (figures.biases, _NAVIGATION, "A bias that the motion does not reveal stays near its starting value."),
+            (figures.returns, _SENSING, "A radar may report one object in different slots over time."),
+            (figures.modes, _SENSING, "How the tracker shared its belief among its motion models."),
+        ):
+            yield plate(draw, subject, section, caption)
+        caption = "Age of information is the time since the newest message to have arrived was sent."
+        yield plate(figures.latency, subject, _SENSING, caption, key="receiver")
+    yield plate(figures.aid, None, _SENSING, "Who aided whom. A loop means that aid could come back to its source.")
+    yield plate(figures.alerts, None, _PLATOON, "A cut-in is the instant at which an object's centre enters the lane.")
+    yield plate(figures.platoon, None, _PLATOON, "In a stable string, a speed wave fades from each car to the next.")
+
+
+def _error_rows(result: Result, order: list[str], found: list[Finding]) -> list[dict[str, Any]]:
+    """The summary by phase, the most notable vehicles and their outages first."""
+    summary, looks = result.summary, reading.looks(result)
+    rows = summary[summary["phase"] != "all"]
+    overconfident = {(each.vehicle, each.filter) for each in found if each.kind == OVERCONFIDENT}
+    ranks = {"vehicle": order, "phase": ["outage", "gps"], "filter": list(looks)}
+    rows = rows.sort_values(list(ranks), key=lambda column: pd.Index(ranks[column.name]).get_indexer(column))
+    return [
+        row
+        | {
+            "anees": row.get("anees"),
+            "colour": looks[row["filter"]].colour,
+            "share": row["mean_m"] / (rows["mean_m"].max() or 1),
+            "overconfident": (row["vehicle"], row["filter"]) in overconfident and row["anees"] > 2,
+        }
+        for row in rows.to_dict("records")
+    ]
+
+
+def _listings(result: Result) -> Iterator[Listing]:
+    for name, title in _TABLES.items():
+        if (table := reading.optional(result, name)) is not None:
+            yield listing(title, table)
+    if (links := reading.optional(result, "links")) is not None:
+        yield listing(
+            "Links, the worst first",
+            links.sort_values("delivery_ratio", kind="stable"),
+            {name: name for name in _LINK_COLUMNS},
+        )

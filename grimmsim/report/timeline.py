@@ -1,0 +1,89 @@
+"""The lanes of the time line under the playback: outages, lost messages and alerts."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from grimmsim.report import reading
+from grimmsim.results.result import Result
+
+_MOST_LANES = 5  # of one kind; more vehicles than this share a lane
+_BINS = 120
+_LEVEL_HEIGHTS = {"green": 0.2, "yellow": 0.6, "red": 1.0}
+
+
+class Bar(NamedTuple):
+    start_s: float
+    end_s: float
+    height: float  # as a share of the lane's
+    kind: str
+    hint: str
+
+
+class Lane(NamedTuple):
+    label: str
+    vehicle: str
+    bars: list[Bar]
+
+
+def lanes(result: Result, start_s: float, end_s: float) -> list[Lane]:
+    if end_s <= start_s:
+        return []
+    edges = np.linspace(start_s, end_s, _BINS + 1)
+    return [*_outages(result, edges), *_losses(result, edges), *_alerts(result, end_s)]
+
+
+def ticks(start_s: float, end_s: float) -> list[float]:
+    values = MaxNLocator(6, steps=[1, 2, 3, 5, 10]).tick_values(start_s, end_s) if end_s > start_s else []
+    return [float(value) for value in values if start_s <= value <= end_s]
+
+
+def _outages(result: Result, edges: np.ndarray) -> Iterator[Lane]:
+    if (estimates := reading.optional(result, "estimates")) is None:
+        return
+    own = estimates.loc[estimates["filter"] == "own", ["time_s", "vehicle", "phase"]]
+    out = own["phase"] == "outage"
+    names = reading.natural(own.loc[out, "vehicle"].unique())
+    if len(names) > _MOST_LANES:
+        counts = out.groupby(own["time_s"]).sum()
+        in_bins = counts.groupby(np.searchsorted(edges[1:-1], counts.index, "right")).max()
+        bars = [
+            Bar(edges[i], edges[i + 1], count / counts.max(), "outage", f"{count} without GPS")
+            for i, count in in_bins[in_bins > 0].items()
+        ]
+        yield Lane("No GPS", f"up to {counts.max()}", bars)
+        return
+    for name in names:
+        spans = reading.outages(own[own["vehicle"] == name])
+        yield Lane("No GPS", name, [Bar(a, b, 1, "outage", f"No GPS from {a:g} s to {b:g} s") for a, b in spans])
+
+
+def _losses(result: Result, edges: np.ndarray) -> Iterator[Lane]:
+    if (messages := reading.optional(result, "messages")) is None:
+        return
+    sent_s, is_lost = messages["sent_s"].to_numpy(), (messages["fate"] == "lost").to_numpy()
+    sent, lost = (np.histogram(times, _BINS, (edges[0], edges[-1]))[0] for times in (sent_s, sent_s[is_lost]))
+    bars = [
+        Bar(edges[i], edges[i + 1], max(0.1, lost[i] / sent[i]), "loss", f"{lost[i]:,} of {sent[i]:,} messages lost")
+        for i in np.flatnonzero(lost)
+    ]
+    yield Lane("Lost", f"{100 * is_lost.mean():.1f} %" if bars else "none", bars)
+
+
+def _alerts(result: Result, end_s: float) -> Iterator[Lane]:
+    if (alerts := reading.optional(result, "alerts")) is None:
+        return
+    groups = dict(iter(alerts[alerts["monitor"] == "own"].groupby("vehicle", observed=True)))
+    bars = {
+        name: [
+            Bar(a, b, _LEVEL_HEIGHTS[level], level, f"{name}: {level} from {a:.2f} s")
+            for a, b, level in reading.level_spans(groups[name], end_s)
+        ]
+        for name in reading.natural(groups)
+    }
+    if len(bars) > _MOST_LANES:
+        bars = {"highest": sorted((bar for each in bars.values() for bar in each), key=lambda bar: bar.height)}
+    for name, each in bars.items():
+        yield Lane("Alerts", name, each)

@@ -1,0 +1,61 @@
+"""Who aided whom, as a networkx graph, with its depth and its loops."""
+
+import math
+
+import networkx as nx
+
+from grimmsim.errors import InputError, suggestion
+from grimmsim.records import NO_GPS_HOPS
+from grimmsim.results.result import Result
+
+__all__ = ["aid_graph", "depth", "loops"]
+
+
+def aid_graph(result: Result, *, filter: str = "own", start_s: float = 0.0, end_s: float = math.inf) -> nx.DiGraph:
+    """A node for each vehicle with a radio, and an edge from each sender to each vehicle whose `filter` used its aid.
+
+    Only aid that was valid in `[start_s, end_s)` counts. An edge has the number of `updates`, how many of them came
+    from a `wrong` track, the times `first_s` and `last_s`, and `hops`: the most hops from a GPS fix to the aided
+    vehicle by this edge. It is 1 for a sender with GPS, and None if no chain of aid ever joined the sender to a fix.
+    """
+    aid = result.table("aid")
+    if filter not in (known := {"own", *result.summary["filter"], *aid["filter"].unique()}):
+        raise InputError(f"this run has no filter '{filter}': {suggestion(filter, known)}")
+    used = aid[
+        (aid["use"] == "used") & (aid["filter"] == filter) & (aid["time_s"] >= start_s) & (aid["time_s"] < end_s)
+    ]
+    used = used.assign(
+        hops=used["hops"].where(used["hops"] < NO_GPS_HOPS) + 1,
+        wrong=used["right_track"].isin([False]) if "right_track" in used else False,
+    )
+    edges = used.groupby(["sender", "vehicle"], observed=True).agg(
+        updates=("time_s", "size"),
+        wrong=("wrong", "sum"),
+        first_s=("time_s", "min"),
+        last_s=("time_s", "max"),
+        hops=("hops", "max"),
+    )
+    graph = nx.DiGraph()
+    if "vehicles" in result.tables:
+        vehicles = result.table("vehicles")
+        graph.add_nodes_from(vehicles.loc[vehicles["has_radio"], "vehicle"])
+    for ends, edge in edges.to_dict("index").items():
+        graph.add_edge(*ends, **edge | {"hops": None if math.isnan(edge["hops"]) else int(edge["hops"])})
+    return graph
+
+
+def depth(graph: nx.DiGraph) -> int:
+    """The most hops over which aid came from a GPS fix, or 0 if none did.
+
+    It is taken from the hops that the messages carried. A path in the graph may join edges of different times.
+    """
+    return max((hops for _, _, hops in graph.edges(data="hops") if hops is not None), default=0)
+
+
+def loops(graph: nx.DiGraph) -> list[list[str]]:
+    """The groups of vehicles within which aid can come back to its source, largest first.
+
+    Each is a strongly connected component. `networkx.simple_cycles` lists single cycles, which may be millions.
+    """
+    groups = (sorted(group) for group in nx.strongly_connected_components(graph) if len(group) > 1)
+    return sorted(groups, key=lambda group: (-len(group), group))
