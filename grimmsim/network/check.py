@@ -17,7 +17,9 @@ def check_network(settings: NetworkSettings, radios: Sequence[str], duration_s: 
         if name not in radios:
             key = ".".join(map(str, ("network", *path)))
             raise InputError(f"{key}: no vehicle with a radio is called '{name}'; {suggestion(name, radios)}")
-    notices = [notice for channel in (settings, *settings.links) for notice in _check_files(channel, duration_s)]
+    notices = [
+        notice for channel in (settings, *settings.links) for notice in _check_files(channel, radios, duration_s)
+    ]
     if not settings.topology.follows_road:
         check_links(settings, radios, duration_s)
     return list(dict.fromkeys(notices))
@@ -38,13 +40,16 @@ def check_links(settings: NetworkSettings, radios: Sequence[str], duration_s: fl
             raise InputError(f"{wanted.file}: no row names a link of this world; it has {trace.listing()}")
 
 
-def _check_files(channel: ChannelSettings, duration_s: float) -> list[str]:
+def _check_files(channel: ChannelSettings, radios: Sequence[str], duration_s: float) -> list[str]:
     latency, loss, notices = channel.latency_ms, channel.loss, []
     latency = latency.base if isinstance(latency, StallLatency) else latency
     if channel.trace is not None:
         trace = read_trace(channel.trace)
         trace.check_length(duration_s)
         notices += trace.notices
+        if strangers := sorted({name for ends in trace.series for name in ends if name}.difference(radios)):
+            listed = ", ".join(map(repr, strangers[:4])) + (", ..." if strangers[4:] else "")
+            notices.append(f"{channel.trace.file.name}: rows that name no radio of this world are unused: {listed}")
     if isinstance(latency, EmpiricalLatency) and latency.file is not None:
         notices += read_latencies_s(latency)[-1]
     if isinstance(loss, TableLoss) and loss.file is not None:

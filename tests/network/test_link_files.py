@@ -53,6 +53,11 @@ def test_a_link_without_rows_is_refused_or_told_to_be_lost(broadcast, write):
         broadcast({"trace": trace | {"unlisted": "lost"}}, {"x": 0, "y": 9}, duration_s=1)
 
 
+def test_a_misspelt_name_in_a_trace_is_reported(broadcast, write):
+    [warning] = broadcast({"trace": {"file": write(BY_LINK + "2,5,A,b\n")}}, duration_s=1).warnings
+    assert warning.endswith("are unused: 'A'")
+
+
 def test_a_link_whose_rows_stop_early_is_refused(broadcast, write):
     with pytest.raises(InputError, match="from 'b' to 'a' cover only 0 to 1 s"):
         broadcast({"trace": {"file": write(BY_LINK + "2,5,a,b\n3,5,a,b\n")}}, duration_s=3)
