@@ -75,6 +75,11 @@ class Tracker:
         live = self._counters.item(LIVE)
         return self._modes["probability"][:live][self._lives["id"][:live] > 0]
 
+    def set_switching(self, matrix: Array) -> None:
+        """Replace the switching matrix. Rows that all point to one model impose it, and hand it the present state."""
+        size = len(self.model_names)
+        self._setups["switching"][:, :size, :size] = matrix
+
     def _make_room(self, live: int, capacity: int) -> None:
         lives, modes = np.zeros(capacity, LIFE), np.zeros((capacity + _SPARE_ROWS, len(self.model_names)), MODE)
         lives[:live], modes[:live] = self._lives[:live], self._modes[:live]
