@@ -103,12 +103,13 @@ def _wrong_track(result: Result) -> Iterator[Finding]:
     used = aid[aid["use"] == "used"]
     wrong = used[used["locked"].astype(bool) & used["right_track"].isin([False])]
     totals = used.groupby(["vehicle", "filter"], observed=True).size()
-    for key, rows in wrong.groupby(["vehicle", "filter"], observed=True):
+    for (vehicle, name), rows in wrong.groupby(["vehicle", "filter"], observed=True):
         text = (
-            f"{_who(next(rows.itertuples()))} was aided from the wrong track in {len(rows)} of {totals[key]} updates, "
+            f"{_who(next(rows.itertuples()))} was aided from the wrong track "
+            f"in {len(rows)} of {totals[vehicle, name]} updates, "
             f"first at {rows['time_s'].min():.1f} s: it took another object for itself or for the sender."
         )
-        yield Finding(WRONG_TRACK, *key, text)
+        yield Finding(WRONG_TRACK, vehicle, name, text)
 
 
 def _who(row: Any) -> str:

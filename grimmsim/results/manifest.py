@@ -8,6 +8,7 @@ from grimmsim.errors import InputError
 
 RUN, STUDY = "run.json", "study.json"
 REPORT, FIGURES = "report.html", "figures"
+ARCHIVE, ARCHIVE_INDEX = "store", "index.json"  # a study's single runs, which are there from its start
 
 
 def read_manifest(folder: Path, name: str, newest_format: int) -> dict[str, Any]:
@@ -39,8 +40,8 @@ def manifest_bytes(manifest: dict[str, Any]) -> bytes:
 
 
 def stored_file(folder: Path, name: str) -> Path:
-    """A file that a manifest names. It must be there, and directly in the folder."""
-    if Path(name).name != name or not (folder / name).is_file():
+    """A file that a manifest names. It must be there, and inside the folder."""
+    if Path(name).is_absolute() or ".." in Path(name).parts or not (folder / name).is_file():
         raise InputError(f"{folder}: the folder is incomplete: {name} is missing")
     return folder / name
 
@@ -53,6 +54,8 @@ def _why_absent(folder: Path, name: str) -> str:
     for other, opener in ((RUN, "open_run"), (STUDY, "open_study")):
         if (folder / other).exists():
             return f"the folder holds a {other.removesuffix('.json')}: open it with grimmsim.{opener}"
+    if (folder / ARCHIVE / ARCHIVE_INDEX).exists():
+        return "the study is incomplete: run the same `grimmsim sweep` again to finish it"
     if not any(folder.iterdir()):
         return "the folder is empty"
     return f"the folder is incomplete: it has no {name}, so its run was interrupted or it holds no results"

@@ -1,8 +1,12 @@
 """Tables on disk. Text comes back as it was typed, and a spreadsheet never takes it for a formula."""
 
+import codecs
 import csv
 import re
-from collections.abc import Mapping
+import shutil
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -22,23 +26,50 @@ def column_types(frame: pd.DataFrame) -> dict[str, str]:
     }
 
 
-def csv_text(frame: pd.DataFrame, *, header: bool = True) -> str:
-    """Text that starts like a formula, or with an apostrophe, gets an apostrophe in front."""
-    guarded = frame.copy(deep=False)
-    for name, kind in column_types(frame).items():
-        if kind == TEXT:
-            guarded[name] = frame[name].astype(object).map(_guard, na_action="ignore")
-    guarded.columns = pd.Index([_guard(name) for name in frame.columns])
-    return guarded.to_csv(index=False, header=header, lineterminator="\n")
+class CsvWriter:
+    """Writes rows as they come. Text that starts like a formula, or with an apostrophe, gets an apostrophe in front."""
+
+    def __init__(self, path: Path, types: Mapping[str, str]) -> None:
+        self._path, self._types, self._rows = path, dict(types), 0
+        self._text = [column for column, kind in enumerate(types.values()) if kind == TEXT]
+        self._is_ascii = all(name.isascii() for name in types)
+        self._file = path.open("w", encoding="utf-8", newline="")
+        self._writer = csv.writer(self._file, lineterminator="\n")
+        self._writer.writerow(map(_guard, types))
+
+    def write(self, row: Iterable[Any]) -> None:
+        """None and NaN become empty cells."""
+        cells = [value if value == value else None for value in row]
+        for column in self._text:
+            if cells[column] is not None:
+                cells[column] = text = _guard(str(cells[column]))
+                self._is_ascii &= text.isascii()
+        self._writer.writerow(cells)
+        self._rows += 1
+
+    def close(self) -> None:
+        self._file.close()
+
+    def finish(self) -> dict[str, Any]:
+        """Close the file, and return what `read_table` must be told of it."""
+        self.close()
+        if not self._is_ascii:  # Excel reads UTF-8 only after a byte-order mark, which plain files are spared
+            marked = self._path.with_suffix(".marked")
+            with self._path.open("rb") as source, marked.open("wb") as target:
+                target.write(codecs.BOM_UTF8)
+                shutil.copyfileobj(source, target)
+            marked.replace(self._path)
+        return {"rows": self._rows, "columns": self._types}
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
     if path.suffix == ".parquet":
         frame.to_parquet(path, index=False)
-    else:
-        text = csv_text(frame)
-        # Excel reads UTF-8 only after a byte-order mark, which plain files are spared.
-        path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+        return
+    with closing(CsvWriter(path, column_types(frame))) as writer:
+        for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False):
+            writer.write(row)
+        writer.finish()
 
 
 def read_table(path: Path, types: Mapping[str, str], rows: int) -> pd.DataFrame:
@@ -71,6 +102,6 @@ def _read_csv(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
     return frame
 
 
-def _guard(value: Any) -> str:
-    text = str(value)
+@lru_cache(maxsize=4096)
+def _guard(text: str) -> str:
     return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text

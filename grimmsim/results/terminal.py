@@ -94,9 +94,16 @@ def _cut_ins(result: Result) -> Iterator[RenderableType]:
 
 
 def _platoons(result: Result) -> Iterator[RenderableType]:
-    if (_optional(result, "platoon_summary")) is None:
+    if (followers := _optional(result, "platoon_summary")) is None:
         return
-    yield from ()
+    columns = {
+        "gap_error_rms_m": "RMS gap error",
+        "min_gap_m": "least gap",
+        "collisions": "collisions",
+        "wave_ratio": "wave ratio",
+    }
+    yield plain("Spacing in metres. A speed wave grows where its ratio is above 1.")
+    yield from _capped(followers, ["vehicle", "controller"], columns, worst=["collisions", "gap_error_rms_m"])
 
 
 def _capped(

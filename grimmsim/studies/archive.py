@@ -1,0 +1,191 @@
+"""A study's single runs on disk: store/KEY/SEED.npz, where KEY stands for a cell's world and input files."""
+
+import json
+import shutil
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import yaml
+from filelock import FileLock, Timeout
+
+from grimmsim.errors import InputError, RunError
+from grimmsim.results.manifest import ARCHIVE, ARCHIVE_INDEX, RUN, STUDY, manifest_bytes, visible_files
+from grimmsim.results.store import check_writable
+from grimmsim.studies import identity
+from grimmsim.studies.digest import Digest, read_digest
+from grimmsim.studies.plan import Cell, Plan, cell_name
+from grimmsim.studies.store import FORMAT, clear_tables, kept_file
+from grimmsim.studies.worker import Outcome
+from grimmsim.world.dump import dump, plain
+
+_WORLD = "world.yaml"
+
+
+class Archive:
+    def __init__(self, folder: Path, plan: Plan, overwrite: bool) -> None:
+        """Refuse a folder that the plan cannot use. Nothing is touched until `claim`."""
+        self.folder, self._plan, self._overwrite = folder, plan, overwrite
+        self._root = folder / ARCHIVE
+        self._compare()
+
+    @contextmanager
+    def claim(self) -> Iterator[None]:
+        """Hold the folder against other sweeps. The system frees the lock if this process is killed."""
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with FileLock(self.folder / ".lock", timeout=0):
+                self._compare()  # another sweep may have been here meanwhile
+                self._prepare()
+                yield
+        except Timeout:
+            raise InputError(
+                f"{self.folder}: another sweep is running in this folder; wait, or choose another"
+            ) from None
+        except OSError as error:
+            raise RunError(
+                f"{self.folder}: results cannot be stored: {error.strerror or error}. "
+                "The finished runs are kept; mend that, and run the same command again"
+            ) from None
+
+    def pending(self) -> list[tuple[Cell, int]]:
+        """The runs that are missing, damaged or failed. Seed by seed, so that the time left can be foreseen."""
+        cells = {cell.key: cell for cell in self._plan.cells}.values()
+        return [(cell, seed) for seed in self._plan.seeds for cell in cells if not self._is_done(cell, seed)]
+
+    def put(self, cell: Cell, seed: int, outcome: Outcome) -> None:
+        """The digest goes last, so a run that has one has all its files."""
+        if not self.world_file(cell).exists():
+            self.world_file(cell).parent.mkdir(exist_ok=True)
+            _write(self.world_file(cell), dump(cell.world()).encode())
+        for name, content in outcome.kept.items():
+            _write(kept_file(self.folder, cell.key, seed, name), content)
+        _write(self._digest_file(cell, seed), outcome.digest)
+
+    def get(self, cell: Cell, seed: int) -> Digest:
+        if (digest := read_digest(self._digest_file(cell, seed))) is None:
+            raise RunError(f"{self._digest_file(cell, seed)}: this result cannot be read; run the same command again")
+        return digest
+
+    def world_file(self, cell: Cell) -> Path:
+        return self._root / cell.key / _WORLD
+
+    def _digest_file(self, cell: Cell, seed: int) -> Path:
+        return self._root / cell.key / f"{seed}.npz"
+
+    def _is_done(self, cell: Cell, seed: int) -> bool:
+        digest = None if self._is_void else read_digest(self._digest_file(cell, seed))
+        if digest is None or digest.error is not None or not digest.kept.keys() >= set(self._plan.settings.keep):
+            return False
+        try:
+            checks = ((name, digest.kept[name]) for name in self._plan.settings.keep)
+            return all(
+                check is None or check == zlib.crc32(kept_file(self.folder, cell.key, seed, name).read_bytes())
+                for name, check in checks
+            )
+        except OSError:
+            return False
+
+    def _compare(self) -> None:
+        """Find which stored runs the plan no longer stands for, and refuse to drop them unasked."""
+        index, plan = self._read_index(), self._plan
+        self._known: list[dict[str, Any]] = index["cells"] if index else []
+        self._is_void, self._replaces = False, False
+        if index is None or not any(self._root.glob("*/*.npz")):
+            self._known = []
+            if index is None or index["name"] == plan.name:
+                return
+        now = {_label_key(cell.labels): cell for cell in plan.cells}
+        pairs = [(old, now.get(_label_key(old["labels"]))) for old in self._known]
+        changed = [(old, cell) for old, cell in pairs if cell and cell.key != old["key"]]
+        # Under other paths it is the same study only if it grew, so that every stored cell is still one of its own.
+        regridded = any(old["labels"].keys() != plan.cells[0].labels.keys() for old in self._known)
+        lost = {old["key"] for old in self._known} - {cell.key for cell in plan.cells}
+        if index["name"] != plan.name:
+            cause = f"the folder holds another study, '{index['name']}'"
+        elif regridded and lost:
+            cause = f"the folder holds another study, which varies {', '.join(self._known[0]['labels']) or 'nothing'}"
+        elif index["program"] != identity.program():
+            cause = f"its runs were made by grimmsim {index['program']}, and this is {identity.program()}"
+        elif changed:
+            cause = f"{self._difference(*changed[0])} since its runs were made"
+        else:
+            self._known = [] if regridded else self._known
+            return
+        if not self._overwrite:
+            raise InputError(f"{self.folder}: {cause}; choose another folder, or replace those runs with --overwrite")
+        self._known, self._replaces, self._is_void = [], True, index["program"] != identity.program()
+
+    def _read_index(self) -> dict[str, Any] | None:
+        folder, path = self.folder, self._root / ARCHIVE_INDEX
+        check_writable(folder)
+        if not path.exists():
+            files = visible_files(folder) if folder.exists() else []
+            if files and not (files == [ARCHIVE] and self._root.is_dir() and not visible_files(self._root)):
+                what = "a run" if RUN in files else f"other files, such as {files[0]}"
+                what = f"a study without its {ARCHIVE}/{ARCHIVE_INDEX}" if STUDY in files else what
+                raise InputError(f"{folder}: the folder holds {what}; choose a new or empty one")
+            return None
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            index: dict[str, Any] = json.loads(path.read_bytes())
+            if index["format"] <= FORMAT and index.keys() >= {"name", "program", "cells"}:
+                return index
+        raise InputError(
+            f"{path}: the file is damaged, or of a newer format than this grimmsim's; choose another folder"
+        )
+
+    def _difference(self, old: dict[str, Any], cell: Cell) -> str:
+        for path, content in cell.inputs.items():
+            if old["inputs"].get(path, content) != content:
+                return f"the input file {path} has changed"
+        where = f" of the cell {cell_name(cell.labels)}" if cell.labels else ""
+        with suppress(OSError, yaml.YAMLError):
+            before = yaml.safe_load((self._root / old["key"] / _WORLD).read_bytes())
+            if key := _first_difference(identity.essence(before), identity.essence(plain(cell.world()))):
+                return f"{key} in the world{where} has changed"
+        return f"the world{where}, or its code, has changed"
+
+    def _prepare(self) -> None:
+        self._root.mkdir(exist_ok=True)
+        cells = self._plan.cells
+        if self._replaces:
+            clear_tables(self.folder)
+            current = set() if self._is_void else {cell.key for cell in cells}
+            for stale in self._root.iterdir():
+                if stale.is_dir() and stale.name not in current:
+                    shutil.rmtree(stale)
+            self._is_void = False
+        known = {_label_key(old["labels"]): old for old in self._known}
+        known |= {
+            _label_key(cell.labels): {"labels": cell.labels, "key": cell.key, "inputs": cell.inputs} for cell in cells
+        }
+        index = {"format": FORMAT, "name": self._plan.name, "program": identity.program(), "cells": [*known.values()]}
+        _write(self._root / ARCHIVE_INDEX, manifest_bytes(index))
+
+
+def _label_key(labels: dict[str, Any]) -> frozenset[tuple[str, str]]:
+    """The same whether a label stands in a column of whole numbers, of numbers or of text."""
+    return frozenset((path, str(label).removesuffix(".0")) for path, label in labels.items())
+
+
+def _first_difference(before: Any, after: Any) -> str | None:
+    """The dotted path to it, which is empty if the two values themselves differ."""
+    if isinstance(before, list) and isinstance(after, list) and len(before) == len(after):
+        before, after = dict(enumerate(before)), dict(enumerate(after))
+    if not (isinstance(before, dict) and isinstance(after, dict)):
+        return None if before == after else ""
+    for key in before | after:
+        if (rest := _first_difference(before.get(key), after.get(key))) is not None:
+            return f"{key}.{rest}" if rest else str(key)
+    return None
+
+
+def _write(path: Path, content: bytes) -> None:
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

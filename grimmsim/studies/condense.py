@@ -1,0 +1,142 @@
+"""Condenses a run's result into the digest that a study stores."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from grimmsim.records import Use
+from grimmsim.results.result import Result
+from grimmsim.results.summary import series
+from grimmsim.studies.digest import SAMPLE, Digest
+from grimmsim.studies.swept import SWEPT
+from grimmsim.table import Table
+
+_MOST_LINKS = 100  # beyond this, as with more than ten radios, links are swept only all together
+
+Rows = list[dict[str, Any]]
+
+
+def condense(result: Result) -> Digest:
+    estimates = result.arrays("estimates")
+    assert isinstance(estimates, Table)
+    columns, labels = estimates.columns, estimates.labels
+    parts = list(series(estimates))
+    rows = np.concatenate(parts) if parts else np.empty(0, np.int64)
+    samples = np.empty(len(rows), SAMPLE)
+    samples["time_us"] = np.rint(columns["time_s"][rows] * 1e6)
+    samples["error_m"] = columns["error_m"][rows]
+    samples["outage"] = np.array([name == "outage" for name in labels["phase"]])[columns["phase"][rows]]
+    spans = [
+        (labels["vehicle"][columns["vehicle"][part[0]]], labels["filter"][columns["filter"][part[0]]], len(part))
+        for part in parts
+    ]
+    present = result.tables
+    tables = {name: make(_columns(result, source)) for name, (source, make) in _MAKERS.items() if source in present}
+    return Digest({name: rows for name, rows in tables.items() if rows}, spans, samples, result.warnings)
+
+
+def _columns(result: Result, name: str) -> Table:
+    """A table as arrays, since DataFrames would cost a tenth of a short run."""
+    made = result.arrays(name)
+    if isinstance(made, Table):
+        return made
+    text = {key: pd.factorize(made[key]) for key in made if not pd.api.types.is_numeric_dtype(made[key])}
+    columns = {key: text[key][0] if key in text else made[key].to_numpy() for key in made}
+    return Table(columns, {key: list(labels) for key, (_, labels) in text.items()})
+
+
+def _values(table: Table, name: str) -> list[Any]:
+    values: list[Any] = table.columns[name].tolist()
+    return [table.labels[name][code] if code >= 0 else "" for code in values] if name in table.labels else values
+
+
+def _picked(name: str, *more: str) -> Callable[[Table], Rows]:
+    """The rows of a table that is small already."""
+
+    def pick(table: Table) -> Rows:
+        names = [key for key in (*SWEPT[name].keys, *SWEPT[name].metrics, *more) if key in table.columns]
+        return [dict(zip(names, row, strict=True)) for row in zip(*(_values(table, key) for key in names), strict=True)]
+
+    return pick
+
+
+def _groups(table: Table, keys: tuple[str, ...], chosen: Any = slice(None)) -> tuple[Rows, Any]:
+    """The distinct keys among the chosen rows, and for each of those rows the index of its own."""
+    sizes = [len(table.labels[key]) for key in keys]
+    codes = np.ravel_multi_index([table.columns[key][chosen] for key in keys], sizes)
+    distinct, group = np.unique(codes, return_inverse=True)
+    names = [
+        [table.labels[key][code] for code in codes]
+        for key, codes in zip(keys, np.unravel_index(distinct, sizes), strict=True)
+    ]
+    return [dict(zip(keys, row, strict=True)) for row in zip(*names, strict=True)], group
+
+
+def _links(links: Table) -> Rows:
+    return _picked("links")(links) if len(links) <= _MOST_LINKS else []
+
+
+def _network(links: Table) -> Rows:
+    if not len(links):
+        return []
+    column = links.columns
+    delivered, lost = int(column["delivered"].sum()), int(column["lost"].sum())
+    row = {
+        "sent": int(column["sent"].sum()),
+        "delivery_ratio": _ratio(delivered, delivered + lost),
+        "mean_latency_s": _ratio(np.nansum(column["mean_latency_s"] * column["delivered"]), delivered),
+        "max_latency_s": float(np.fmax.reduce(column["max_latency_s"])),
+        "mean_burst_messages": _ratio(
+            np.nansum(column["mean_burst_messages"] * column["bursts"]), column["bursts"].sum()
+        ),
+        # Age is a mean over time, so each link counts for as long as it was in range.
+        "mean_age_s": _ratio(
+            np.nansum(column["mean_age_s"] * column["sent"]), column["sent"][~np.isnan(column["mean_age_s"])].sum()
+        ),
+        "max_age_s": float(np.fmax.reduce(column["max_age_s"])),
+    }
+    uses = {use.name.lower(): int(column[use.name.lower()].sum()) for use in Use}
+    return [row | {f"{name}_share": _ratio(count, sum(uses.values())) for name, count in uses.items()}]
+
+
+def _aid(aid: Table) -> Rows:
+    if not len(aid):
+        return []
+    rows, group = _groups(aid, SWEPT["aid"].keys)
+    column = aid.columns
+    used = np.array([name == "used" for name in aid.labels["use"]])[column["use"]]
+    wrong = used & (column["locked"] != 0) & (column["right_track"] == 0)
+    totals = (np.bincount(group, weights) for weights in (None, used, wrong, used * column["hops"]))
+    for row, offered, taken, mistaken, hops in zip(rows, *totals, strict=True):
+        row["accepted_share"], row["wrong_track_share"] = _ratio(taken, offered), _ratio(mistaken, taken)
+        row["ever_wrong_track"], row["mean_hops"] = int(mistaken > 0), _ratio(hops, taken)
+    return rows
+
+
+def _relative(relative: Table) -> Rows:
+    scored = ~np.isnan(relative.columns["error_m"])
+    if not scored.any():
+        return []
+    rows, group = _groups(relative, SWEPT["relative"].keys, scored)
+    error = relative.columns["error_m"][scored]
+    totals = (np.bincount(group, weights) for weights in (None, error, error**2))
+    for row, count, total, squares in zip(rows, *totals, strict=True):
+        row["relative_mean_m"], row["relative_rmse_m"] = _ratio(total, count), _ratio(squares, count) ** 0.5
+    return rows
+
+
+def _ratio(part: float, whole: float) -> float:
+    return float(part / whole) if whole else float("nan")
+
+
+# For each swept table: the run's table that it comes from, and how.
+_MAKERS: dict[str, tuple[str, Callable[[Table], Rows]]] = {
+    "cells": ("summary", _picked("cells", "samples")),
+    "network": ("links", _network),
+    "links": ("links", _links),
+    "aid": ("aid", _aid),
+    "relative": ("relative", _relative),
+    **{name: (name, _picked(name)) for name in ("radios", "filters", "monitor_scores", "platoon_summary")},
+}

@@ -1,0 +1,70 @@
+"""Tells whether a stored run is still the run that a study asks for: same program, same world, same input files."""
+
+import hashlib
+import inspect
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from grimmsim.plugin import Code, code_name
+from grimmsim.settings import Settings
+from grimmsim.version import __version__
+from grimmsim.world.dump import plain
+from grimmsim.world.schema import World
+
+_PACKAGE = Path(__file__).parent.parent
+_NO_PART_IN_RESULTS = ("cli", "report")
+
+
+@cache
+def program() -> str:
+    """The version, with a hash of the source, since a checkout changes while its version number does not."""
+    digest = hashlib.sha256()
+    for name in sorted(path.relative_to(_PACKAGE).as_posix() for path in _PACKAGE.rglob("*.py")):
+        if name.partition("/")[0] not in _NO_PART_IN_RESULTS:
+            digest.update((_PACKAGE / name).read_bytes().replace(b"\r\n", b"\n"))
+    return f"{__version__}+{digest.hexdigest()[:8]}"
+
+
+def essence(data: Mapping[str, Any]) -> dict[str, Any]:
+    """A plain world without the keys that no swept figure depends on."""
+    record = {key: data.get("record", {}).get(key) for key in ("rate_hz", "aid", "relative")}
+    return {key: value for key, value in data.items() if key not in ("name", "description", "seed")} | {
+        "record": record
+    }
+
+
+def fingerprint(world: World, input_hashes: Mapping[str, str], labels: Mapping[str, Any]) -> str:
+    """Equal for worlds that give equal runs. An input file counts by its content, so a study's folder can move."""
+    text = json.dumps(essence(plain(world)), sort_keys=True)
+    for path in sorted(input_hashes, key=len, reverse=True):
+        text = text.replace(json.dumps(path)[1:-1], input_hashes[path])
+    parts = [text, *sorted(input_hashes.values()), *sorted(map(_source, code_in(world)))]
+    if any(callable(code) for code in code_in(world)):  # two closures can share a name and a source
+        parts.append(json.dumps(labels, sort_keys=True))
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
+
+
+def code_in(value: Any) -> Iterator[Code]:
+    """The user's own classes that a world names or holds."""
+    if isinstance(value, Settings):
+        if (code := getattr(value, "code", None)) is not None:
+            yield code
+        value = vars(value)
+    for item in value.values() if isinstance(value, dict) else value:
+        if isinstance(item, Settings | dict | tuple):
+            yield from code_in(item)
+
+
+def _source(code: Code) -> str:
+    """The text of a class, or of a named module. A named file is among the input files already."""
+    with suppress(OSError, TypeError, ImportError, ValueError):
+        if callable(code):
+            return inspect.getsource(code)
+        if not (module := code.rpartition(":")[0]).endswith(".py") and (spec := find_spec(module)) and spec.origin:
+            return hashlib.sha256(Path(spec.origin).read_bytes()).hexdigest()
+    return code_name(code).rpartition(":")[2]

@@ -1,0 +1,93 @@
+"""Exact percentiles over the samples of many runs, without holding them all.
+
+A first pass counts samples in narrow bins. A second keeps only those of the few bins where a percentile lies.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from grimmsim.records import Array
+from grimmsim.studies.statistics import student_factor
+
+_BINS_PER_DECADE, _SHOWN_EVERY = 100, 5
+# Bin i holds the samples above edge i - 1, up to and including edge i. The last one holds all beyond the edges.
+_EDGES = 10.0 ** (np.arange(-4 * _BINS_PER_DECADE, 5 * _BINS_PER_DECADE + 1) / _BINS_PER_DECADE)
+
+
+class PooledSamples:
+    """Give every run's samples to `count`, then every run's again to `select`."""
+
+    def __init__(self, shares: Sequence[float], share_with_interval: float) -> None:
+        self._shares, self._share_with_interval = shares, share_with_interval
+        self._counts = np.zeros(len(_EDGES) + 1, dtype=np.int64)
+        self._extremes = math.inf, 0.0
+        self._wanted: Array | None = None
+        self._pivot, self._share_at_pivot = 0, 0.0
+        self._kept = bytearray()
+        self._runs, self._scatter = 0, 0.0
+
+    def count(self, samples: Array) -> None:
+        self._counts += np.bincount(np.searchsorted(_EDGES, samples), minlength=len(self._counts))
+        self._extremes = min(self._extremes[0], float(samples.min())), max(self._extremes[1], float(samples.max()))
+
+    def select(self, samples: Array) -> None:
+        if self._wanted is None:
+            self._wanted = self._choose_bins()
+        bins = np.searchsorted(_EDGES, samples)
+        self._kept += samples[self._wanted[bins]].astype(np.float64).tobytes()
+        self._runs += 1
+        self._scatter += (np.count_nonzero(bins <= self._pivot) - self._share_at_pivot * len(samples)) ** 2
+
+    def percentiles(self) -> list[float]:
+        """One for each share, interpolated between neighbouring samples as NumPy does."""
+        kept = np.sort(np.frombuffer(self._kept))
+        skipped = np.cumsum(np.where(self._wanted, 0, self._counts))  # type: ignore[arg-type]
+        values = []
+        for share in self._shares:
+            ranks, weight = self._ranks(share)
+            lower, upper = kept[ranks - skipped[self._bins_of(ranks)]]
+            values.append(float(lower + weight * (upper - lower)))
+        return values
+
+    def interval(self) -> tuple[float, float]:
+        """Woodruff's interval for `share_with_interval`, with each run as one cluster.
+
+        The scatter between runs gives an interval for the share of samples below the percentile. Its ends are read
+        back through the pooled distribution.
+        """
+        if self._runs < 2:
+            return math.nan, math.nan
+        total = self._counts.sum()
+        half = float(student_factor(self._runs)) * math.sqrt(self._scatter * self._runs / (self._runs - 1)) / total
+        filled = np.flatnonzero(self._counts)
+        above = np.cumsum(self._counts)[filled]
+        shares = np.column_stack((above - self._counts[filled], above)).ravel() / total
+        edges = np.concatenate(([0], _EDGES, [math.inf]))
+        values = np.clip(np.column_stack((edges[filled], edges[filled + 1])).ravel(), *self._extremes)
+        low, high = np.interp([self._share_with_interval - half, self._share_with_interval + half], shares, values)
+        exact = self.percentiles()[self._shares.index(self._share_with_interval)]
+        return min(float(low), exact), max(float(high), exact)
+
+    def distribution(self) -> Iterator[tuple[float, float]]:
+        """Errors, and the share of samples at or below each, from about 0.1 % to all of them."""
+        shares = (np.cumsum(self._counts) / self._counts.sum())[:-1:_SHOWN_EVERY]
+        first, last = max(int(np.searchsorted(shares, 0.001)) - 1, 0), int(np.searchsorted(shares, 1.0)) + 1
+        return zip(_EDGES[::_SHOWN_EVERY][first:last].tolist(), shares[first:last].tolist(), strict=True)
+
+    def _choose_bins(self) -> Array:
+        wanted = np.zeros(len(self._counts), dtype=bool)
+        for share in self._shares:
+            wanted[self._bins_of(self._ranks(share)[0])] = True
+        self._pivot = int(self._bins_of(self._ranks(self._share_with_interval)[0])[0])
+        self._share_at_pivot = self._counts[: self._pivot + 1].sum() / self._counts.sum()
+        return wanted
+
+    def _ranks(self, share: float) -> tuple[Array, float]:
+        last = int(self._counts.sum()) - 1
+        below, weight = divmod(share * last, 1)
+        return np.array([int(below), min(int(below) + 1, last)]), weight
+
+    def _bins_of(self, ranks: Array) -> Array:
+        return np.searchsorted(np.cumsum(self._counts), ranks, side="right")

@@ -1,0 +1,223 @@
+"""From a study file to its cells, each with a world that has been checked."""
+
+import os
+import pickle
+import zlib
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from grimmsim.errors import InputError, suggestion
+from grimmsim.results.text import counted
+from grimmsim.studies.command import run_command
+from grimmsim.studies.grid import Grid, Label, read_grid
+from grimmsim.studies.identity import code_in, fingerprint
+from grimmsim.studies.requirements import Requirement, parse_requirement
+from grimmsim.studies.settings import MAX_RUNS, StudySettings
+from grimmsim.studies.swept import KEEPABLE, SWEPT
+from grimmsim.world.document import Items, Place, Section, placed, refusal, refusal_at, shortened
+from grimmsim.world.dump import input_files, input_hashes
+from grimmsim.world.inputs import check_inputs
+from grimmsim.world.library import find_world, is_study
+from grimmsim.world.loading import load
+from grimmsim.world.schema import World
+from grimmsim.world.validation import described, validate
+from grimmsim.world.yaml_reader import read_yaml
+
+StudyLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Cell:
+    labels: dict[str, Label]
+    key: str  # cells with one key give the same runs
+    inputs: dict[str, str]  # each input file's hash, by its path
+    command: str | None  # repeats a run, given a seed; None if no command line can say it
+    packed_world: bytes  # held from the start, so that editing a file during a sweep changes nothing
+
+    def world(self) -> World:
+        return unpack_world(self.packed_world)
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    settings: StudySettings
+    grid: Grid
+    seeds: list[int]
+    cells: list[Cell]
+    requirements: list[Requirement]
+    warnings: list[str]
+
+    @property
+    def size(self) -> str:
+        cells, seeds = len(self.cells), len(self.seeds)
+        return f"{counted(cells, 'cell')} x {counted(seeds, 'seed')} = {counted(cells * seeds, 'run')}"
+
+
+def check_study(study: StudyLike, *, allow_code: bool = False) -> tuple[str, list[str]]:
+    """One line on a study whose every cell is sound, and its warnings."""
+    plan = load_plan(study, allow_code=allow_code)
+    return f"study '{shortened(plan.name)}': {plan.size}", plan.warnings
+
+
+def load_plan(study: StudyLike, *, allow_code: bool = False) -> Plan:
+    """Read a study and check every cell, or raise InputError."""
+    document, default_name = _read(study)
+    settings = validate(StudySettings, document)
+    grid = read_grid(document)
+    _check_paths(document, settings)
+    seeds = _seeds(document, settings, points := list(grid.points()))
+    requirements = [_requirement(document, settings, number) for number in range(len(settings.require))]
+    maker = _CellMaker(document, grid, allow_code)
+    cells = [maker.cell(point) for point in points]
+    _check_effect(document, grid, points, cells)
+    _check_scopes(document, requirements, maker.names)
+    if maker.all_replays and "seeds" not in document:
+        seeds = [1]  # a log has its own noise
+    return Plan(settings.name or default_name, settings, grid, seeds, cells, requirements, list(maker.warnings))
+
+
+def unpack_world(packed: bytes) -> World:
+    world: World = pickle.loads(zlib.decompress(packed))
+    return world
+
+
+def cell_name(labels: Mapping[str, Label]) -> str:
+    return ", ".join(f"{shortened(path)}={shortened(str(label))}" for path, label in labels.items())
+
+
+class _CellMaker:
+    def __init__(self, document: Section, grid: Grid, allow_code: bool) -> None:
+        self._document, self._grid, self._allow_code = document, grid, allow_code
+        self._hashes: dict[tuple[Path, ...], dict[str, str]] = {}
+        self.warnings: dict[str, None] = {}
+        self.names: dict[str, set[str]] = {"vehicle": set(), "filter": set(), "monitor": {"own"}}
+        self.all_replays = True
+
+    def cell(self, point: list[int]) -> Cell:
+        document, labels = self._document, {}
+        source = (document["world"], document.places["world"]) if "world" in document else None
+        overrides = document["set"].copy() if "set" in document else Section(document.place)
+        for varied, index in zip(self._grid.varied, point, strict=True):
+            labels[varied.path] = varied.labels[index]
+            if varied.path == "world":
+                source = varied.values[index], varied.places[index]
+            else:
+                overrides.put(varied.path, varied.values[index], varied.places[index])
+        assert source is not None
+        found = _find(*source)
+        try:
+            world = load(found, overrides, allow_code=self._allow_code)
+            self.warnings |= dict.fromkeys([*world.warnings, *check_inputs(world)])
+        except InputError as error:
+            raise InputError(f"{error} (in the cell {cell_name(labels)})" if labels else str(error)) from None
+        self._note(world)
+        if (files := tuple(input_files(world))) not in self._hashes:
+            self._hashes[files] = input_hashes(world)
+        inputs = self._hashes[files]
+        command = run_command(found, overrides, world.is_replay, any(code_in(world)))
+        return Cell(
+            labels, fingerprint(world, inputs, labels), inputs, command, zlib.compress(cloudpickle.dumps(world), 1)
+        )
+
+    def _note(self, world: World) -> None:
+        self.all_replays &= world.is_replay
+        self.names["vehicle"].update(world.vehicles)
+        self.names["filter"].update(each.name for vehicle in world.vehicles.values() for each in vehicle.filters)
+        self.names["monitor"].update(each.name for platoon in world.platoons.values() for each in platoon.compare)
+
+
+def _read(study: StudyLike) -> tuple[Section, str]:
+    if isinstance(study, Mapping):
+        document, name = placed(study, Place("the study")), "study"
+    elif isinstance(study, str | os.PathLike):
+        path = find_world(study)
+        document, name = read_yaml(path), path.stem[:200]
+    else:
+        raise InputError(f"a study is a file, a ready-made name or a mapping, not {described(study)}")
+    if not is_study(document) and {"vehicles", "fleets", "extends"} & set(document):
+        raise InputError(f"{document.place.source}: this is a world, not a study; a study names it under `world:`")
+    if document.get("format") not in (None, 1):
+        raise refusal(
+            document, ("format",), "this version of grimmsim reads format 1; a newer study needs a newer grimmsim"
+        )
+    document = document.without(*(key for key, value in document.items() if value is None))
+    for key in ("keep", "require"):  # one needs no brackets
+        if isinstance(document.get(key), str | Section):
+            document[key] = Items([document[key]], [document.places[key]])
+    if isinstance(paths := document.get("together"), Items) and paths and all(isinstance(path, str) for path in paths):
+        document["together"] = Items([paths], [document.places["together"]])
+    return document, name
+
+
+def _find(world: Any, place: Place) -> Path | Section | World:
+    if isinstance(world, Section | World):
+        return world
+    if not isinstance(world, str):
+        raise refusal_at(
+            place, ("world",), f"expected a file, a ready-made name or a world's keys, not {described(world)}"
+        )
+    try:
+        return find_world(world, place.folder)
+    except InputError as error:
+        raise refusal_at(place, ("world",), str(error)) from None
+
+
+def _check_paths(document: Section, settings: StudySettings) -> None:
+    if ("world" in document) == ("world" in settings.vary):
+        cause = "the world is both given and varied; keep one" if "world" in document else "'world' is missing"
+        raise refusal(document, ("world",) * ("world" in document), cause)
+    for part in ("set", "vary"):
+        if "seed" in document.get(part, ()):
+            raise refusal(document, (part, "seed"), "a study's seeds go under `seeds`, as a count or a list")
+    for path in settings.vary.keys() & settings.set.keys():
+        raise refusal(document, ("set", path), "this is also varied, which makes it void here; remove one")
+    for number, name in enumerate(settings.keep):
+        if name not in KEEPABLE:
+            raise refusal(
+                document, ("keep", number), f"no run has a table '{shortened(name)}'; {suggestion(name, KEEPABLE)}"
+            )
+
+
+def _seeds(document: Section, settings: StudySettings, points: list[list[int]]) -> list[int]:
+    seeds = list(range(1, settings.seeds + 1)) if isinstance(settings.seeds, int) else settings.seeds
+    if not seeds:
+        raise refusal(document, ("seeds",), "the list is empty; give a count, or at least one seed")
+    if len(set(seeds)) < len(seeds):
+        raise refusal(document, ("seeds",), "a seed is listed twice, and would count as two independent runs")
+    if (runs := len(seeds) * len(points)) > MAX_RUNS:
+        cause = f"the study has {runs:,} runs, and the limit is {MAX_RUNS:,}; use fewer seeds or values"
+        raise refusal(document, ("seeds",), cause)
+    return seeds
+
+
+def _requirement(document: Section, settings: StudySettings, number: int) -> Requirement:
+    try:
+        return parse_requirement(settings.require[number])
+    except ValueError as error:
+        raise refusal(document, ("require", number), str(error)) from None
+
+
+def _check_scopes(document: Section, requirements: list[Requirement], names: dict[str, set[str]]) -> None:
+    for number, requirement in enumerate(requirements):
+        for key in names.keys() & SWEPT[requirement.table].keys:
+            if (name := getattr(requirement, key)) is not None and name not in names[key]:
+                cause = f"no cell has a {key} '{shortened(name)}'; {suggestion(name, names[key])}"
+                raise refusal(document, ("require", number, key), cause)
+
+
+def _check_effect(document: Section, grid: Grid, points: list[list[int]], cells: list[Cell]) -> None:
+    """Refuse an axis along which no world changes. Its flat curve would look like a finding."""
+    for paths, length in zip(grid.axes, grid.shape, strict=True):
+        keys_by_rest = defaultdict(set)
+        for point, cell in zip(points, cells, strict=True):
+            rest = tuple(index for varied, index in zip(grid.varied, point, strict=True) if varied.path not in paths)
+            keys_by_rest[rest].add(cell.key)
+        if length > 1 and all(len(keys) == 1 for keys in keys_by_rest.values()):
+            cause = "every value gives the same world; they say the same, or a later path makes this one void"
+            raise refusal(document, ("vary", paths[0]), cause)

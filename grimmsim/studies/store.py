@@ -1,0 +1,119 @@
+"""A finished study, as its folder holds it."""
+
+import shutil
+from collections.abc import Mapping
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from grimmsim.errors import InputError, suggestion
+from grimmsim.results.manifest import ARCHIVE, FIGURES, REPORT, STUDY, read_manifest, stored_file
+from grimmsim.results.table_files import read_table
+from grimmsim.studies.requirements import Requirement
+
+FORMAT = 1
+PER_RUN, PAPER = "per_run", "paper"
+
+
+class Study:
+    """The results of a sweep. A table is read when it is first asked for; each starts with the varied columns."""
+
+    def __init__(self, folder: Path, manifest: Mapping[str, Any]) -> None:
+        self.folder = folder
+        self.name: str = manifest["name"]
+        self.description: str = manifest["description"]
+        self.varied: list[str] = manifest["varied"]
+        self.axes: list[list[str]] = manifest["axes"]  # the varied columns of one axis move together
+        self.seeds: list[int] = manifest["seeds"]
+        self.limit_m: float = manifest["limit_m"]
+        self.requirements = [Requirement(**fields) for fields in manifest["requirements"]]
+        self.warnings: list[str] = manifest["warnings"]
+        self._root, self._keep, self._cells = folder.absolute(), manifest["keep"], manifest["cells"]
+        self._stored = {
+            name: (stored_file(folder, entry["file"]).absolute(), entry["columns"], entry["rows"])
+            for name, entry in manifest["tables"].items()
+        }
+        self._frames: dict[str, pd.DataFrame] = {}
+
+    @property
+    def tables(self) -> list[str]:
+        """The names that `table` takes."""
+        return list(self._stored)
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self._stored:
+            raise InputError(f"this study has no table '{name}'; {suggestion(name, self._stored)}")
+        if name not in self._frames:
+            self._frames[name] = read_table(*self._stored[name])
+        return self._frames[name]
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        return self.table("runs")
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        return self.table("cells")
+
+    @property
+    def paired(self) -> pd.DataFrame:
+        return self.table("paired")
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        return self.table("failures")
+
+    def kept(self, name: str, where: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """A table under `keep`, for all runs or for those whose varied columns and `seed` have the given values."""
+        where = where or {}
+        if name not in self._keep:
+            raise InputError(f"the table '{name}' was not kept; add it to `keep`, and sweep again")
+        for column in where.keys() - {*self.varied, "seed"}:
+            raise InputError(f"'{column}' was not varied; {suggestion(column, [*self.varied, 'seed'])}")
+        frames = []
+        for cell in self._cells:
+            for seed in self.seeds:
+                labels = cell["labels"] | {"seed": seed}
+                if (
+                    where.items() <= labels.items()
+                    and (path := kept_file(self._root, cell["key"], seed, name)).exists()
+                ):
+                    frame = pd.read_parquet(path)
+                    frames.append(pd.concat([pd.DataFrame(labels, index=frame.index), frame], axis=1))
+        if not frames:
+            raise InputError(f"no run{f' with {dict(where)}' if where else ''} has a table '{name}'")
+        return pd.concat(frames, ignore_index=True)
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r} in {self.folder}: {', '.join(self.tables)}>"
+
+
+def open_study(folder: str | PathLike[str]) -> Study:
+    """Open the folder of a finished sweep."""
+    folder = Path(folder)
+    manifest = read_manifest(folder, STUDY, FORMAT)
+    try:
+        return Study(folder, manifest)
+    except (KeyError, TypeError, AttributeError):
+        raise InputError(f"{folder}: {STUDY} is damaged, so the study cannot be opened") from None
+
+
+def kept_file(folder: Path, key: str, seed: int, table: str) -> Path:
+    return folder / ARCHIVE / key / f"{seed}.{table}.parquet"
+
+
+def clear_tables(folder: Path) -> None:
+    """Remove what was made from the runs, starting with the sign that it is complete."""
+    names = []
+    with suppress(InputError, KeyError):
+        names = list(read_manifest(folder, STUDY, FORMAT)["tables"])
+    made = [f"{name}.csv" for name in names] + [
+        f"{PAPER}/{name}{ending}" for name in names for ending in (".md", ".tex")
+    ]
+    for name in (STUDY, REPORT, *made):
+        with suppress(InputError):
+            stored_file(folder, name).unlink()
+    shutil.rmtree(folder / FIGURES, ignore_errors=True)

@@ -1,0 +1,93 @@
+"""One run of a study, as any worker does it."""
+
+import os
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from grimmsim.errors import InputError, RunError
+from grimmsim.settings import Settings
+from grimmsim.studies.digest import Digest
+from grimmsim.studies.plan import Cell, unpack_world
+from grimmsim.world.dump import input_files, input_hashes
+from grimmsim.world.schema import World
+
+_MOST_ERROR_CHARACTERS = 500
+_verified: set[tuple[Any, ...]] = set()
+
+
+@dataclass(frozen=True)
+class Task:
+    cell: Cell
+    seed: int
+    keep: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    digest: bytes
+    kept: dict[str, bytes] = field(default_factory=dict)  # Parquet files, by table
+
+
+def perform(task: Task, copies: dict[str, str] | None = None) -> Outcome:
+    """Run it. A failure is an outcome too. `copies` says where this machine has the input files."""
+    try:
+        from grimmsim.simulation.run import run
+        from grimmsim.studies.condense import condense
+
+        world = lean_world(task.cell.packed_world, tuple(task.keep))
+        world = _relocated(world, copies) if copies else world
+        result = run(world, task.seed)
+        _check_inputs_unchanged(world, task.cell.inputs)
+        digest = condense(result)
+        kept = {name: result.table(name).to_parquet(index=False) for name in task.keep if name in result.tables}
+        digest.kept = {name: zlib.crc32(kept[name]) if name in kept else None for name in task.keep}
+        return Outcome(digest.to_bytes(), kept)
+    except (InputError, RunError) as error:
+        return failure(str(error))
+    except (Exception, SystemExit) as error:
+        return failure(f"{type(error).__name__}: {error}")
+
+
+def failure(cause: str) -> Outcome:
+    return Outcome(Digest(error=" ".join(cause.split())[:_MOST_ERROR_CHARACTERS]).to_bytes())
+
+
+@lru_cache(maxsize=16)
+def lean_world(packed: bytes, keep: tuple[str, ...]) -> World:
+    """The world, recording only what a study sweeps or keeps. Recording never changes the simulation."""
+    world = unpack_world(packed)
+    wanted = {name: name in keep for name in ("messages", "tracks", "returns", "innovations", "measurements")}
+    wanted |= {name: name in keep or world.records(name) for name in ("aid", "relative")}
+    return world.model_copy(update={"record": world.record.model_copy(update=wanted | {"estimates": True})})
+
+
+def _check_inputs_unchanged(world: World, expected: dict[str, str]) -> None:
+    """A file edited during the sweep must not pass its runs off as those of the old content."""
+    if not expected:
+        return
+    state = (
+        *expected.values(),
+        *((path, os.stat(path).st_mtime_ns, os.stat(path).st_size) for path in input_files(world)),
+    )
+    if state not in _verified:
+        for path, content in input_hashes(world).items():
+            if content != expected.get(path, content) or content not in expected.values():
+                raise RunError(f"{path}: the file was changed while the study ran")
+        _verified.add(state)
+
+
+def _relocated(value: Any, copies: dict[str, str]) -> Any:
+    if isinstance(value, Settings):
+        keys = {key: _relocated(item, copies) for key, item in vars(value).items() if key != "options"}
+        if (file := keys.get("file")) is not None:
+            keys["file"] = type(file)(copies[str(Path(file))])
+        if isinstance(keys.get("code"), str) and (parts := keys["code"].rpartition(":"))[0].endswith(".py"):
+            keys["code"] = f"{copies[str(Path(parts[0]))]}:{parts[2]}"
+        return value.model_copy(update=keys)
+    if isinstance(value, dict):
+        return {key: _relocated(item, copies) for key, item in value.items()}
+    return tuple(_relocated(item, copies) for item in value) if isinstance(value, tuple) else value

@@ -1,0 +1,38 @@
+import pytest
+import yaml
+
+WORLD = """\
+duration_s: 4
+vehicles:
+  base: {motion: {start_m: 0, speed_mps: 20}, imu: thesis, gps: thesis, radar: thesis}
+  rover:
+    motion: {start_m: 20, lane: 1, speed_mps: 20}
+    imu: thesis
+    gps: {preset: thesis, outages: [{start_s: 1, duration_s: 2}]}
+    compare: [unaided]
+"""
+
+
+@pytest.fixture(scope="session")
+def write_study():
+    """Writes a short world and a study of it into a folder. The keys are YAML text, or arguments."""
+
+    def write(folder, text="", **keys):
+        if not (folder / "short.yaml").exists():
+            (folder / "short.yaml").write_text(WORLD)
+        keys = {key: value for key, value in ({"world": "short.yaml"} | keys).items() if value is not None}
+        body = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True) if keys else ""
+        (folder / "study.yaml").write_text(body + text, encoding="utf-8")
+        return folder / "study.yaml"
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def contents():
+    """Every file below a folder, with its bytes and the time of its last change."""
+    return lambda folder: {
+        path: (path.read_bytes(), path.stat().st_mtime_ns)
+        for path in folder.rglob("*")
+        if path.is_file() and path.name != ".lock"
+    }
