@@ -15,7 +15,10 @@ _HOMES = {
     "run": "grimmsim.simulation.run",
     "Result": "grimmsim.results.result",
     "open_run": "grimmsim.results.store",
+    "replay": "grimmsim.simulation.replay",
     "sweep": "grimmsim.studies.sweep",
+    "Study": "grimmsim.studies.store",
+    "open_study": "grimmsim.studies.store",
 }
 
 __all__ = ["InputError", "RunError", "__version__"]

@@ -1,33 +1,20 @@
 """The error-state Kalman filter of one vehicle on its own sensors (thesis chapter 2, corrected)."""
 
-from collections import Counter
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from grimmsim.errors import RunError
-from grimmsim.navigation.gps import GpsModel, fix_timeout_ns
-from grimmsim.navigation.innovation import Innovation
+from grimmsim.navigation.gps import fix_timeout_ns
 from grimmsim.navigation.journal import Entry, Journal, Model
+from grimmsim.navigation.log import FilterLog
 from grimmsim.navigation.point import describe
 from grimmsim.navigation.protocol import FilterSetup, Input
+from grimmsim.navigation.satellite_coupling import couple
 from grimmsim.navigation.settings import NavigationSettings
 from grimmsim.navigation.state import InsState
 from grimmsim.navigation.strapdown import advance
 from grimmsim.navigation.wheels import NoSlipModel, WheelModel
-from grimmsim.records import ESTIMATE, Array, GpsFix, WheelSpeed
+from grimmsim.records import ESTIMATE, Array, WheelSpeed
 from grimmsim.timebase import ticks, to_ns
-
-
-@dataclass
-class FilterLog:
-    """What a filter made of its inputs, once no rewind could change that any more."""
-
-    keeps_innovations: bool = False
-    innovations: list[tuple[int, str, Innovation]] = field(default_factory=list)  # stamp, kind, outcome
-    verdicts: Counter[tuple[str, int]] = field(default_factory=Counter)  # by kind and Verdict
-    too_old: int = 0  # own measurements that came later than `max_age_s`
-    aid: list[Array] = field(default_factory=list)  # of AID_EVENT
 
 
 class InsFilter:
@@ -73,7 +60,7 @@ class InsFilter:
     def _add_models(self) -> None:
         vehicle, start, settings = self.setup.vehicle, self.setup.start, self._settings
         if vehicle.gps:
-            self._models[GpsFix] = GpsModel(self.state, vehicle.gps, settings, start)
+            self._models.update(couple(self.state, vehicle.gps, settings, start))
             self.state.solutions["gps_until_ns"] = start.stamp_ns + fix_timeout_ns(vehicle.gps)
         if vehicle.wheels and (settings.wheel_speed or settings.zero_velocity):
             self._models[WheelSpeed] = WheelModel(self.state, vehicle.wheels, settings)
@@ -91,9 +78,4 @@ class InsFilter:
         advance(state.mean, state.covariance, state.solutions, 0, state.process, self.setup.imu.samples, until_ns)
 
     def _retire(self, entry: Entry) -> None:
-        if isinstance(outcome := entry.outcome, Innovation):
-            self.log.verdicts[entry.model.kind, outcome.verdict] += 1
-            if self.log.keeps_innovations:
-                self.log.innovations.append((entry.key[0], entry.model.kind, outcome))
-        elif outcome is not None:
-            self.log.aid.append(outcome)
+        self.log.note(entry.key[0], entry.model.kind, entry.outcome)

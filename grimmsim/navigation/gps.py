@@ -131,8 +131,25 @@ def apply_fix(
     stamp_ns: int,
 ) -> tuple[float, int, int]:
     """Update by a fix. Returns its NIS, its degrees of freedom and the Verdict."""
+    rows = fix_rows(mean, solutions[vehicle], receivers[0], position, velocity, noise_scale, stamp_ns)
+    return take_fix(mean, covariance, solutions, vehicle, receivers, rows[0], rows[1], rows[2], noise_scale, stamp_ns)
+
+
+@kernel
+def take_fix(
+    mean: Array,
+    covariance: Array,
+    solutions: Array,
+    vehicle: int,
+    receivers: Array,
+    jacobian: Array,
+    innovation: Array,
+    noise: Array,
+    noise_scale: float,
+    stamp_ns: int,
+) -> tuple[float, int, int]:
+    """Gate and update by the rows of a fix, of which the first three are its position."""
     ins, receiver = solutions[vehicle], receivers[0]
-    jacobian, innovation, noise = fix_rows(mean, ins, receiver, position, velocity, noise_scale, stamp_ns)
     dof, verdict = len(innovation), _ACCEPTED
     gate = receiver["gates"][dof]
     nis = update(mean, covariance, solutions, jacobian, innovation, noise, INDEPENDENT, gate)

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from grimmsim.navigation.fifo import ImuFifo
-from grimmsim.records import Array, Heard, Measurement, Start, TrackSet
+from grimmsim.records import ESTIMATE, NO_GPS_HOPS, Array, Heard, Measurement, Start, TrackSet
 from grimmsim.specs import VehicleSpec
 
 Input = Measurement | TrackSet | Heard
@@ -29,3 +31,14 @@ class Filter(Protocol):
 
     def estimate(self, now_ns: int) -> Array:
         """Take in the IMU samples up to now, and return a new array of one ESTIMATE."""
+
+
+def make_estimate(
+    stamp_ns: int, position: Array, velocity: Array, attitude: Array, covariance: Array, hops: int = NO_GPS_HOPS
+) -> Array:
+    """An array of one ESTIMATE. `covariance` is of position (3 by 3), with velocity (6), or with attitude too (9)."""
+    estimate = np.zeros(1, ESTIMATE)
+    estimate["stamp_ns"], estimate["hops"] = stamp_ns, hops
+    estimate["position"], estimate["velocity"], estimate["attitude"] = position, velocity, attitude
+    estimate["covariance"][0, : len(covariance), : len(covariance)] = covariance
+    return estimate

@@ -1,0 +1,86 @@
+"""What the world looked like: the tables `vehicles`, `beams` and `road`, and warnings about where things went."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from grimmsim.geometry.road import Road
+from grimmsim.motion.overlap import find_overlaps
+from grimmsim.motion.truth import ALONG, POSITION, YAW
+from grimmsim.results.recording import Recording
+from grimmsim.results.result import TableSource
+from grimmsim.sensing.outage_settings import GpsZone
+from grimmsim.sensing.outages import inside
+from grimmsim.specs import VehicleSpec
+from grimmsim.table import Table
+from grimmsim.timebase import NS_PER_S
+from grimmsim.world.schema import World
+
+_ROAD_MARGIN_M, _ROAD_STEP_M, _MOST_ROAD_POINTS = 200.0, 2.0, 20_000
+_MOST_OVERLAPS_NAMED = 3
+
+
+def layout_tables(
+    recording: Recording, specs: Sequence[VehicleSpec], radios: Sequence[bool], road: Road | None
+) -> dict[str, TableSource]:
+    everyone = np.arange(len(recording.names))
+    columns = {"vehicle": everyone, "length_m": recording.sizes[:, 0], "width_m": recording.sizes[:, 1]}
+    columns |= {"has_radio": np.array(radios, bool), "has_filter": np.isin(everyone, list(recording.outages))}
+    tables: dict[str, TableSource] = {"vehicles": Table(columns, {"vehicle": recording.names})}
+    tables["beams"] = partial(_beams_table, specs, recording.names)
+    if road is not None and np.isfinite(recording.truth.rows[:, ALONG]).any():
+        tables["road"] = partial(_road_table, road, recording)
+    return tables
+
+
+def _beams_table(specs: Sequence[VehicleSpec], names: Sequence[str]) -> Table:
+    labels = list(dict.fromkeys(radar.name for spec in specs for radar in spec.radars))
+    rows = [
+        (
+            spec.index,
+            labels.index(radar.name),
+            *radar.lever_arm_body[:2],
+            radar.yaw_rad,
+            beam.half_angle_rad,
+            beam.max_range_m,
+        )
+        for spec in specs
+        for radar in spec.radars
+        for beam in radar.beams
+    ]
+    vehicles, radars, *numbers = np.array(rows, float).reshape(-1, 7).T
+    columns = {"vehicle": vehicles.astype(int), "radar": radars.astype(int)}
+    columns |= dict(zip(("forward_m", "left_m", "yaw_rad", "half_angle_rad", "range_m"), numbers, strict=True))
+    return Table(columns, {"vehicle": names, "radar": labels})
+
+
+def _road_table(road: Road, recording: Recording) -> Table:
+    """The centre line, as far as anyone drove and a little beyond."""
+    driven = recording.truth.rows[:, ALONG]
+    first, last = np.nanmin(driven) - _ROAD_MARGIN_M, np.nanmax(driven) + _ROAD_MARGIN_M
+    along = np.linspace(first, last, min(int((last - first) / _ROAD_STEP_M) + 1, _MOST_ROAD_POINTS))
+    east, north, yaw = road.point(along, np.zeros_like(along))
+    return Table({"along_m": along, "east_m": east, "north_m": north, "yaw_rad": yaw})
+
+
+def truth_warnings(world: World, recording: Recording, zones: Sequence[GpsZone]) -> list[str]:
+    truth, names = recording.truth, recording.names
+    with_gps = np.isin(truth.vehicles, [index for index, name in enumerate(names) if world.vehicles[name].gps])
+    warnings = [
+        f"gps_zones.{number}: no vehicle with GPS entered this zone"
+        for number, zone in enumerate(zones)
+        if not (inside(zone, truth.rows) & with_gps).any()
+    ]
+    east, north, yaw = truth.rows[:, POSITION], truth.rows[:, POSITION + 1], truth.rows[:, YAW]
+    overlaps = find_overlaps(
+        truth.times_ns[truth.instants] / NS_PER_S, truth.vehicles, east, north, yaw, recording.sizes
+    )
+    for overlap in overlaps[:_MOST_OVERLAPS_NAMED]:
+        first, second = names[overlap.first], names[overlap.second]
+        is_driven = world.vehicles[first].controller or world.vehicles[second].controller
+        what = "collide, and then pass through each other," if is_driven else "drive through each other"
+        warnings.append(f"'{first}' and '{second}' {what} at {overlap.time_s:g} s")
+    if len(overlaps) > _MOST_OVERLAPS_NAMED:
+        warnings.append(f"{len(overlaps) - _MOST_OVERLAPS_NAMED} more pairs of vehicles overlap")
+    return warnings

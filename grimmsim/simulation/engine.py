@@ -1,0 +1,85 @@
+"""One run in progress: it wires each vehicle's sensors to its agent, on one timeline."""
+
+from collections.abc import Callable
+from functools import partial
+
+from grimmsim.motion.protocol import Unfolding
+from grimmsim.network.clock import Clock
+from grimmsim.records import IMU_STAMP, Array, Scan, Start
+from grimmsim.sensing.source import Reading, Source
+from grimmsim.simulation.agent import Agent
+from grimmsim.simulation.identities import Identities
+from grimmsim.simulation.rig import Feed
+from grimmsim.simulation.timeline import Stage, Timeline
+from grimmsim.timebase import NS_PER_S
+from grimmsim.world.schema import World
+
+IMU_BLOCK_NS = 5 * NS_PER_S
+
+
+class Engine:
+    """Vehicles go by their index in `names`. Only those that navigate have an agent."""
+
+    def __init__(self, world: World, seed: int, feed: Feed, imu_block_ns: int = IMU_BLOCK_NS) -> None:
+        self.world, self.seed, self.feed, self.names = world, seed, feed, world.names
+        self.timeline = Timeline(feed.duration_ns)
+        self.clocks = [Clock(world.vehicles[name].clock) for name in self.names]
+        self.radios = [index in feed.rigs and world.vehicles[name].has_radio for index, name in enumerate(self.names)]
+        self.identities = Identities()
+        self.agents: dict[int, Agent] = {}
+
+        # Passive observers, which may see every vehicle's measurements with their true times and targets.
+        # `on_imu` gets (vehicle, block in the sensor's axes and true times, the time read until), ahead of the present.
+        # `on_reading` gets (vehicle, reading, true time) as it is measured, before any latency.
+        self.on_imu: list[Callable[[int, Array, int], None]] = []
+        self.on_reading: list[Callable[[int, Reading, int], None]] = []
+        for vehicle in feed.rigs:
+            self._add_agent(vehicle, imu_block_ns)
+
+    def is_active(self, vehicle: int, time_ns: int) -> bool:
+        """Whether the vehicle's filters have started, and it has not left."""
+        agent = self.agents.get(vehicle)
+        return agent is not None and bool(agent.filters) and time_ns <= self.feed.rigs[vehicle].span_ns[1]
+
+    def read_imu(self, vehicle: int, until_ns: int) -> None:
+        """Hand a vehicle its IMU samples up to a true time. Whoever drives a vehicle calls this after each command."""
+        clock, until_ns = self.clocks[vehicle], min(until_ns, self.feed.duration_ns)
+        block = self.feed.rigs[vehicle].imu.read(until_ns)
+        for observe in self.on_imu:
+            observe(vehicle, block, until_ns)
+        if len(block):
+            stamped = block.copy()
+            stamped[:, IMU_STAMP] = clock.stamps(block[:, IMU_STAMP])
+            self.agents[vehicle].take_imu(stamped, clock.stamp(self.timeline.now_ns))
+
+    def _add_agent(self, vehicle: int, imu_block_ns: int) -> None:
+        rig, timeline = self.feed.rigs[vehicle], self.timeline
+        start, (first_ns, last_ns) = rig.start, rig.span_ns
+        agent = Agent(self.world, self.names[vehicle], sum(self.radios), None if isinstance(start, Start) else start)
+        self.agents[vehicle] = agent
+        if isinstance(start, Start):
+            timeline.at(first_ns, Stage.MOTION, lambda _: agent.start(start), vehicle)
+        if not isinstance(self.feed.scene.motions[vehicle], Unfolding):
+            blocks = range(first_ns, last_ns + 1, imu_block_ns)
+            timeline.every(blocks, Stage.IMU, lambda time_ns: self.read_imu(vehicle, time_ns + imu_block_ns), vehicle)
+        for stage, sources in ((Stage.GPS, rig.sources), (Stage.RADAR, rig.scanners)):
+            for rank, source in enumerate(sources):
+                timeline.every(source.instants(), stage, partial(self._measure, vehicle, source, stage), vehicle, rank)
+
+    def _measure(self, vehicle: int, source: Source, stage: Stage, time_ns: int) -> None:
+        reading = source.measure(time_ns, self.clocks[vehicle].stamp(time_ns))
+        for observe in self.on_reading:
+            observe(vehicle, reading, time_ns)
+        if source.latency_ns:
+            self.timeline.at(time_ns + source.latency_ns, stage, partial(self._hand_over, vehicle, reading), vehicle)
+        else:
+            self._hand_over(vehicle, reading, time_ns)
+
+    def _hand_over(self, vehicle: int, reading: Reading, time_ns: int) -> None:
+        agent, now_ns = self.agents[vehicle], self.clocks[vehicle].stamp(time_ns)
+        if type(reading.record) is Scan:
+            agent.take_scan(reading.record, now_ns)
+            if reading.targets is not None:
+                self.identities.note(vehicle, agent.tracks.tracks, reading.targets, time_ns)
+        else:
+            agent.take_measurement(reading.record, reading.clear, now_ns)

@@ -1,0 +1,116 @@
+"""Keeps truth and every filter's estimate, as it stood at the time, at each recorded instant."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import takewhile
+
+import numpy as np
+
+from grimmsim.compiled import kernel
+from grimmsim.motion.truth import POSITION, TRUTH_COLUMNS
+from grimmsim.navigation.filter import InsFilter
+from grimmsim.records import Array
+from grimmsim.results import recording
+from grimmsim.results.recording import FilterRecord, Recording, TruthRecord
+from grimmsim.simulation.engine import Engine
+from grimmsim.simulation.timeline import Stage
+from grimmsim.timebase import ticks
+
+_NO_BIAS = np.empty((0, 6))
+
+
+@dataclass(slots=True)
+class _Follower:
+    name: str
+    read: Callable[[int], Array | None]  # from the vehicle's stamp to an array of one ESTIMATE
+    rows: Array  # for each instant of the vehicle's span; NaN where there was no estimate
+
+
+class Recorder:
+    def __init__(self, engine: Engine) -> None:
+        self._engine, end_ns = engine, engine.feed.duration_ns
+        instants = list(takewhile(end_ns.__gt__, ticks(engine.world.record.rate_hz)))
+        self.times_ns = np.array(instants, np.int64)
+        self._instant = 0
+        self._truth: list[Array] = []
+        self._present: list[Array] = []
+        self._everyone = np.arange(len(engine.names), dtype=np.int32)
+        spans = [motion.span_s for motion in engine.feed.scene.motions]
+        self._all_stay = engine.feed.has_truth and all(first <= 0 and last * 1e9 >= end_ns for first, last in spans)
+
+        self._spans = {
+            vehicle: range(*self.times_ns.searchsorted([rig.span_ns[0], rig.span_ns[1] + 1]))
+            for vehicle, rig in engine.feed.rigs.items()
+        }
+        self._followers: dict[int, list[_Follower]] = {vehicle: [] for vehicle in engine.agents}
+        self._biases: dict[int, list[Array]] = {vehicle: [_NO_BIAS] for vehicle in engine.agents}
+        self._next_bias = {vehicle: span.start for vehicle, span in self._spans.items()}
+        for vehicle, agent in engine.agents.items():
+            for settings in agent.settings.filters:
+                if settings.model != "central":
+                    self.follow(vehicle, settings.name, partial(agent.estimate, name=settings.name))
+        engine.on_imu.append(self._note_bias)
+        engine.timeline.every(instants, Stage.RECORD, self._record)
+
+    def follow(self, vehicle: int, name: str, read: Callable[[int], Array | None]) -> None:
+        """Record an estimator of one vehicle. `read` is given the vehicle's stamp, once that vehicle has started."""
+        rows = np.full((len(self._spans[vehicle]), recording.ESTIMATE_COLUMNS), np.nan)
+        self._followers[vehicle].append(_Follower(name, read, rows))
+
+    def close(self) -> Recording:
+        engine, feed = self._engine, self._engine.feed
+        counts = [len(present) for present in self._present]
+        instants = np.arange(len(counts), dtype=np.int32).repeat(counts)
+        rows = np.concatenate([np.empty((0, TRUTH_COLUMNS)), *self._truth])
+        truth = TruthRecord(self.times_ns, instants, np.concatenate([self._everyone[:0], *self._present]), rows)
+        self._truth.clear()
+        made = Recording(engine.names, feed.scene.sizes, truth, engine.identities.history(), list(feed.notices))
+        for vehicle, agent in engine.agents.items():
+            span, rig = self._spans[vehicle], feed.rigs[vehicle]
+            times_ns = self.times_ns[span.start : span.stop]
+            made.outages[vehicle] = rig.denied(times_ns, truth.of(vehicle, np.arange(span.start, span.stop)))
+            made.first_instants[vehicle], made.true_biases[vehicle] = span.start, np.concatenate(self._biases[vehicle])
+            end_ns = engine.clocks[vehicle].stamp(min(rig.span_ns[1], feed.duration_ns - 1))
+            settings = {each.name: each for each in agent.settings.filters}
+            for follower in self._followers[vehicle]:
+                ours = agent.filters.get(follower.name)
+                log = ours.close(end_ns) if isinstance(ours, InsFilter) else None
+                takes_aid = settings[follower.name].model == "ins" and settings[follower.name].aid != "none"
+                made.filters.append(FilterRecord(vehicle, follower.name, follower.rows, takes_aid, log))
+        made.clocks = engine.clocks
+        return made
+
+    def _record(self, time_ns: int) -> None:
+        engine, instant = self._engine, self._instant
+        rows = engine.feed.scene.at(time_ns)
+        present = self._everyone if self._all_stay else self._everyone[~np.isnan(rows[:, POSITION])]
+        self._present.append(present)
+        self._truth.append(rows.copy() if self._all_stay else rows[present])
+        for vehicle, followers in self._followers.items():
+            if engine.is_active(vehicle, time_ns):
+                now_ns, row = engine.clocks[vehicle].stamp(time_ns), instant - self._spans[vehicle].start
+                for follower in followers:
+                    if (estimate := follower.read(now_ns)) is not None:
+                        _keep(estimate, follower.rows, row)
+        self._instant += 1
+
+    def _note_bias(self, vehicle: int, block: Array, until_ns: int) -> None:
+        first, stop = self._next_bias[vehicle], self._spans[vehicle].stop
+        true_bias = self._engine.feed.rigs[vehicle].true_bias
+        if true_bias and first < stop and self.times_ns[first] <= until_ns:
+            self._next_bias[vehicle] = last = min(int(self.times_ns.searchsorted(until_ns, "right")), stop)
+            self._biases[vehicle].append(true_bias(self.times_ns[first:last]))
+
+
+@kernel
+def _keep(estimates: Array, rows: Array, row: int) -> None:
+    estimate = estimates[0]
+    for axis in range(3):
+        rows[row, recording.POSITION + axis] = estimate["position"][axis]
+        rows[row, recording.VELOCITY + axis] = estimate["velocity"][axis]
+        rows[row, recording.ATTITUDE + axis] = estimate["attitude"][axis]
+        rows[row, recording.BIASES + axis] = estimate["accel_bias"][axis]
+        rows[row, recording.BIASES + 3 + axis] = estimate["gyro_bias"][axis]
+        rows[row, recording.VARIANCES + axis] = estimate["covariance"][axis, axis]
+    rows[row, recording.EAST_NORTH], rows[row, recording.HOPS] = estimate["covariance"][0, 1], estimate["hops"]

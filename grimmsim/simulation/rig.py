@@ -1,0 +1,43 @@
+"""What a run is fed with. A simulated world and a replay of logs differ in nothing else."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from grimmsim.geometry.road import Road
+from grimmsim.motion.scene import Scene
+from grimmsim.navigation.fifo import ImuFifo
+from grimmsim.records import Array, Measurement, Start
+from grimmsim.sensing.outage_settings import GpsZone
+from grimmsim.sensing.source import ImuSource, Source
+
+
+class Aligner(Protocol):
+    """Works out a start from a vehicle's own measurements."""
+
+    def take(self, record: Measurement, imu: ImuFifo) -> Start | None:
+        """Is given each measurement until it returns a start. It must not read IMU samples past the record's stamp."""
+
+
+@dataclass
+class Rig:
+    """The sensors of one vehicle that navigates."""
+
+    imu: ImuSource
+    sources: list[Source]  # GPS, wheels and ultra-wideband
+    scanners: list[Source]
+    start: Start | Aligner  # a Start is stamped in the vehicle's clock
+    span_ns: tuple[int, int]  # the first and the last true time at which it takes part
+    denied: Callable[[Array, Array], Array]  # from true times and rows of truth, whether each is in the `outage` phase
+    true_bias: Callable[[Array], Array] | None = None  # (n, 6) for true times within the IMU's last two blocks
+
+
+@dataclass
+class Feed:
+    duration_ns: int
+    scene: Scene  # in a replay, the references: a row is NaN where there is none
+    rigs: dict[int, Rig]  # by vehicle index
+    road: Road | None
+    has_truth: bool = True  # every vehicle's position is known while it takes part
+    notices: list[str] = field(default_factory=list)
+    zones: list[GpsZone] = field(default_factory=list)  # with their portals in metres

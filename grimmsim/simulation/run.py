@@ -1,0 +1,102 @@
+"""Running a world from start to end."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from grimmsim.errors import InputError
+from grimmsim.results.aid import aid_tables
+from grimmsim.results.estimates import estimates_table, truth_table
+from grimmsim.results.layout import layout_tables, truth_warnings
+from grimmsim.results.relative import relative_table
+from grimmsim.results.result import Result, TableSource
+from grimmsim.results.summary import summarise
+from grimmsim.simulation.airwaves import Airwaves
+from grimmsim.simulation.engine import Engine
+from grimmsim.simulation.extension import Extension
+from grimmsim.simulation.recorder import Recorder
+from grimmsim.simulation.sightings import Sightings
+from grimmsim.simulation.simulated import simulated_feed
+from grimmsim.simulation.timeline import Stage
+from grimmsim.world.dump import dump, input_hashes
+from grimmsim.world.schema import MAX_SEED, World
+
+Progress = Callable[[float], None]
+
+
+def run(world: World, seed: int | None = None, *, progress: Progress | None = None) -> Result:
+    """Simulate a world that `grimmsim.load` made, or replay its logs.
+
+    `seed` goes over the world's own. `progress` is called now and then with the share that is done.
+    """
+    if not isinstance(world, World):
+        raise InputError("run() takes a loaded world: write grimmsim.run(grimmsim.load(...))")
+    seed = world.seed if seed is None else _checked(seed)
+    if world.is_replay:
+        from grimmsim.simulation.replay import replay_feed
+
+        return run_engine(Engine(world, seed, replay_feed(world, seed)), progress)
+    return run_engine(Engine(world, seed, simulated_feed(world, seed)), progress)
+
+
+def run_engine(engine: Engine, progress: Progress | None = None) -> Result:
+    world, feed, hashes = engine.world, engine.feed, input_hashes(engine.world)
+    recorder = Recorder(engine)
+    extensions = list(_extensions(engine, recorder))
+    if progress:
+        steps = range(0, feed.duration_ns, max(feed.duration_ns // 200, 1))
+        engine.timeline.every(steps, Stage.RECORD, lambda time_ns: progress(time_ns / feed.duration_ns))
+    engine.timeline.run()
+
+    recording = recorder.close()
+    estimates = estimates_table(recording)
+    tables: dict[str, TableSource] = {"summary": summarise(estimates)}
+    if world.record.estimates:
+        tables |= {"estimates": estimates, "truth": partial(truth_table, recording)}
+    if world.record.relative:
+        tables["relative"] = partial(relative_table, recording)
+    tables |= aid_tables(recording, world.record.aid, world.records("innovations"))
+    tables |= layout_tables(recording, [agent.spec for agent in engine.agents.values()], engine.radios, feed.road)
+    for extension in extensions:
+        tables |= extension.finish(recording)
+    if not world.is_replay:
+        recording.warnings += truth_warnings(world, recording, feed.zones)
+    as_run = world if world.seed == engine.seed else world.model_copy(update={"seed": engine.seed})
+    warnings = dict.fromkeys([*world.warnings, *recording.warnings])
+    return Result(partial(dump, as_run), engine.seed, hashes, tables, warnings)
+
+
+def _extensions(engine: Engine, recorder: Recorder) -> Iterator[Extension]:
+    """The features that the world uses. Those that it does not are not even imported."""
+    world = engine.world
+    filters = [settings for agent in engine.agents.values() for settings in agent.settings.filters]
+    yield Airwaves(engine)
+    yield Sightings(engine)
+    if world.platoons:
+        from grimmsim.simulation.monitor import Monitors
+
+        yield Monitors(engine)
+    if any(vehicle.controller for vehicle in world.vehicles.values()):
+        from grimmsim.simulation.driving import Driving
+
+        yield Driving(engine)
+    if any(settings.model == "central" for settings in filters):
+        from grimmsim.simulation.central import Central
+
+        yield Central(engine, recorder)
+    if any(settings.fusion == "joint" and settings.aid != "none" for settings in filters):
+        from grimmsim.simulation.joint import JointBroadcasts
+
+        yield JointBroadcasts(engine)
+    if world.record.measurements:
+        from grimmsim.simulation.measurements import Measurements
+
+        yield Measurements(engine)
+
+
+def _checked(seed: Any) -> int:
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed <= MAX_SEED:
+        raise InputError(f"the seed must be a whole number from 0 to {MAX_SEED}")
+    return int(seed)

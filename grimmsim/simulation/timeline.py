@@ -1,0 +1,68 @@
+"""The SimPy clock, in integer nanoseconds, with a stated order for the events of one instant."""
+
+from collections.abc import Callable, Iterable, Iterator
+from enum import IntEnum
+from typing import Any
+
+import simpy
+
+Action = Callable[[int], None]  # is given the true time
+
+
+class Stage(IntEnum):
+    """Events of one instant run in this order, and within a stage by the vehicle's name."""
+
+    MOTION = 1
+    IMU = 2
+    GPS = 3  # with wheels and ultra-wideband
+    RADAR = 4
+    SEND = 5
+    RECEIVE = 6
+    MONITOR = 7
+    CONTROL = 8
+    RECORD = 9
+
+
+class _Instant(simpy.Event):
+    """A timeout with a priority. SimPy's own would run events of equal time in the order they were scheduled."""
+
+    def __init__(self, env: simpy.Environment, delay_ns: int, priority: Any) -> None:
+        self.env, self.callbacks, self._value, self._ok = env, [], None, True
+        env.schedule(self, priority, delay_ns)
+
+
+class Timeline:
+    """Runs actions at true times in [0, end)."""
+
+    def __init__(self, end_ns: int) -> None:
+        self.end_ns = end_ns
+        self._env = simpy.Environment()
+
+    @property
+    def now_ns(self) -> int:
+        return int(self._env.now)
+
+    def every(self, instants: Iterable[int], stage: Stage, action: Action, vehicle: int = 0, rank: int = 0) -> None:
+        """Run an action at each of some ascending instants. `rank` orders one vehicle's events within a stage."""
+        self._env.process(self._repeat(instants, _priority(stage, vehicle, rank), action))
+
+    def at(self, time_ns: int, stage: Stage, action: Action, vehicle: int = 0, rank: int = 0) -> None:
+        """Run an action once, now or later."""
+        event = _Instant(self._env, time_ns - self.now_ns, _priority(stage, vehicle, rank))
+        event.callbacks.append(lambda _: action(time_ns))
+
+    def run(self) -> None:
+        self._env.run(until=self.end_ns)
+
+    def _repeat(self, instants: Iterable[int], priority: int, action: Action) -> Iterator[simpy.Event]:
+        env, last_ns = self._env, self.now_ns
+        for time_ns in instants:
+            if time_ns >= self.end_ns:
+                return
+            yield _Instant(env, time_ns - last_ns, priority)
+            last_ns = time_ns
+            action(time_ns)
+
+
+def _priority(stage: Stage, vehicle: int, rank: int) -> int:
+    return (stage << 32) + (vehicle << 8) + rank
