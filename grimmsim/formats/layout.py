@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from grimmsim.errors import InputError
@@ -49,7 +50,7 @@ def find_layout(path: Path, text: bytes, options: TableOptions, wanted: Collecti
     if (options.header_line or 0) > len(lines):
         raise InputError(f"{path}: `header_line` is {options.header_line}, but the file has no such line")
     folded = {fold(name) for name in wanted}
-    candidates = []
+    candidates: list[tuple[tuple[int, ...], Layout]] = []
     for delimiter in [_DELIMITERS[options.delimiter]] if options.delimiter else _DELIMITERS.values():
         if candidates and not any(delimiter in line for line in lines):
             continue
@@ -80,6 +81,8 @@ def _find_header(rows: list[list[str]], wanted: set[str], stated_line: int | Non
         return 0, 1, 0
     width = Counter(len(rows[index]) for index in data).most_common(1)[0][0]
     first = next(index for index in data if len(rows[index]) == width)
+    while first > 1 and len(rows[first - 1]) == len(rows[first - 2]) == width and all(rows[first - 2]):
+        first -= 1  # a row of units or a spoilt row is not the header
     above = [index for index in range(first) if any(rows[index]) and len(_as_headers(rows[index])) >= width - 1]
     return (above[-1] if above else None), first, 0
 
@@ -144,7 +147,15 @@ def _cut_regular(text: bytes, start: int, layout: Layout, positions: Collection[
     if len(table) != text.count(b"\n", start) + (not text.endswith(b"\n")):
         return None
     columns = {int(name): table[name].combine_chunks() for name in table.column_names}
-    return Cells(columns, np.arange(len(table)) + layout.first_line, np.full(len(table), len(names)))
+    filled = np.asarray(pc.not_equal(pc.utf8_trim_whitespace(next(iter(columns.values()))), ""))
+    kept = np.arange(len(table))
+    if not filled.all():
+        ends = np.r_[start - 1, start + np.flatnonzero(np.frombuffer(text, np.uint8)[start:] == ord("\n")), len(text)]
+        for row in np.flatnonzero(~filled):
+            filled[row] = bool(text[ends[row] + 1 : ends[row + 1]].strip(b' \t"' + layout.delimiter.encode()))
+        kept = kept[filled]
+        columns = {position: column.take(kept) for position, column in columns.items()}
+    return Cells(columns, kept + layout.first_line, np.full(len(kept), len(names)))
 
 
 def _cut_irregular(path: Path, text: bytes, layout: Layout, positions: Collection[int]) -> Cells:

@@ -6,9 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from grimmsim.errors import InputError
 from grimmsim.formats import gpx, nmea, rtklib, sumo
-from grimmsim.formats.quantities import TIME, Quantity
+from grimmsim.formats.cells import BadCell, to_times
+from grimmsim.formats.quantities import NO_TIME, TIME, Quantity
 from grimmsim.formats.rows import Rows
 from grimmsim.formats.table import read_table
 from grimmsim.formats.text import opened, wide_encoding
@@ -58,7 +61,7 @@ def read_recording(source: Any, quantities: Sequence[Quantity], content: str = "
     elif kind == "bag":
         from grimmsim.formats.bags import read_bag
 
-        rows = read_bag(source, content)
+        rows = read_bag(source, [Quantity("time", TIME, required=False), *quantities], content)
     elif kind == "sumo":
         rows = sumo.read_fcd(path, source, _start(path))
     else:
@@ -68,6 +71,17 @@ def read_recording(source: Any, quantities: Sequence[Quantity], content: str = "
         raise rows.error(0, "time", "is no time within a GPS week; remove `gps_week`")
     shift_ns = shift_to_utc_ns(source, rows.time_scale, first_ns)
     return replace(rows.adding(time=rows["time"] + shift_ns), first_ns=first_ns + shift_ns, shift_ns=shift_ns)
+
+
+def stated_zero_ns(source: Any, rows: Rows) -> int:
+    """`time_zero` on the scale of the rows' times."""
+    try:
+        zero_ns = int(to_times(pa.array([str(source.time_zero)]), 1.0, ".", None)[0])
+    except BadCell as bad:
+        raise InputError(f"{source.file}: `time_zero`: {bad}") from None
+    if zero_ns == NO_TIME:
+        raise InputError(f"{source.file}: `time_zero` is neither a number nor an ISO date")
+    return zero_ns + rows.shift_ns
 
 
 def _start(path: Path) -> bytes:

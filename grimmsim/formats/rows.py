@@ -1,5 +1,6 @@
 """What every reader returns: columns in SI units, which remember where in the file each row stood."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -18,7 +19,7 @@ class Rows:
     values: dict[str, Array]  # by the name of the quantity
     places: Array  # the number of each row's line, point or message
     place_word: str = "line"
-    headers: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of each quantity, as the file writes them
+    headers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # of each quantity, as the file writes them
     labels: dict[str, list[str]] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)  # repairs and assumptions, for the user
     skip_bad: bool = False
@@ -60,7 +61,7 @@ class Rows:
         if not bad.any():
             return self
         row, *axis = np.argwhere(bad)[0]
-        dropped = bad.reshape(len(bad), -1).any(axis=1)
+        dropped: Array = np.asarray(bad.reshape(len(bad), -1).any(axis=1))
         if dropped.all():
             raise InputError(f"{self.where(None, name, *axis)}: in every row, {cause}")
         if not self.skip_bad:

@@ -67,5 +67,7 @@ class RecordingOptions(TableOptions):
     """Whether dates and Unix times are UTC or GPS time, which is 18 s ahead. GPX, NMEA and .pos files say so."""
     gps_week: Annotated[int, Field(strict=True, ge=0, le=5000)] | None = None
     """Where times are seconds of a GPS week, that week, so that they line up with files that hold dates."""
+    time_zero: Number | Name | None = None
+    """The instant to count from, in seconds on the file's own clock or as an ISO date."""
     time_offset_s: Number = 0.0
     """Added to every time in the file."""

@@ -1,7 +1,8 @@
 """The one reader behind every table that a user brings."""
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,38 +10,30 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from grimmsim.errors import InputError, suggestion
+from grimmsim.errors import InputError
 from grimmsim.formats.cells import NAN_WORDS, BadCell, likely_mark, to_numbers, to_times
-from grimmsim.formats.layout import Cells, Layout, cut_cells, find_layout, fold
+from grimmsim.formats.columns import Choice, choose, stated_columns
+from grimmsim.formats.layout import Cells, Layout, cut_cells, find_layout
 from grimmsim.formats.quantities import LABEL, NO_TIME, TIME, Quantity
 from grimmsim.formats.rows import Rows, counted
 from grimmsim.formats.settings import TableOptions
-from grimmsim.formats.text import quoted, read_text
+from grimmsim.formats.text import read_text
 from grimmsim.records import Array
 
 _LARGEST = 1e15
+_UNIT = re.compile(r"-?|(?:[^\W\d]|[°%])(?:[^\W\d]|[ ./^*:()%°-]|(?<=[sm^])[23]){0,23}")
 _UNIT_SPELLINGS = {"m/s": "mps", "km/h": "kph", "m/s2": "mps2", "m/s^2": "mps2", "deg/s": "dps", "rad/s": "radps"}
-
-
-@dataclass(frozen=True)
-class _Choice:
-    """Where a quantity stands in the file."""
-
-    quantity: Quantity
-    unit: str
-    positions: list[int]
-    signs: list[int]
 
 
 def read_table(source: Any, quantities: Sequence[Quantity]) -> Rows:
     """Read the quantities from `source`, which is TableOptions with a `file`. Times become int64 nanoseconds."""
     path: Path = source.file
-    stated = _stated_columns(path, source, quantities)
+    stated = stated_columns(path, source, quantities)
     text = read_text(path, source.encoding)
     names = [entry for _, entries in stated.values() for entry in entries if isinstance(entry, str)]
     defaults = [header for each in quantities for unit in each.kind.units for header in each.default_headers(unit)]
     layout = find_layout(path, text, source, [*names, *(name.removeprefix("-") for name in names), *defaults])
-    choices = [choice for each in quantities if (choice := _choose(path, layout, each, stated.get(each.name)))]
+    choices = [choice for each in quantities if (choice := choose(path, layout, each, stated.get(each.name)))]
     if not choices:
         raise InputError(f"{path}: no column is one that we know; name them under `columns`")
 
@@ -57,7 +50,7 @@ def read_table(source: Any, quantities: Sequence[Quantity]) -> Rows:
     for choice in choices:
         rows.values[choice.quantity.name] = _convert(rows, columns, choice, source, likely)
     for quantity in (choice.quantity for choice in choices):
-        rows = _checked(rows, quantity)
+        rows = checked(rows, quantity)
     return rows
 
 
@@ -68,108 +61,24 @@ def rows_from_text(
     headers = {quantity.name: (header,) for header, (quantity, _, _) in columns.items()}
     rows = Rows(path, {}, np.asarray(lines, dtype=np.int64), headers=headers, skip_bad=skip_bad)
     for quantity, unit, cells in columns.values():
-        choice = _Choice(quantity, unit, [0], [1])
+        choice = Choice(quantity, unit, [0], [1])
         rows.values[quantity.name] = _convert(rows, {0: pa.array(cells, pa.string())}, choice, TableOptions(), "usual")
     for quantity, _, _ in columns.values():
-        rows = _checked(rows, quantity)
+        rows = checked(rows, quantity)
     return rows
 
 
-def _stated_columns(
-    path: Path, options: TableOptions, quantities: Sequence[Quantity]
-) -> dict[str, tuple[str, tuple[str | int, ...]]]:
-    """The unit and the columns that the user gave for each quantity."""
-    keys = {each.key(unit): (each, unit) for each in quantities for unit in each.kind.units}
-    stated: dict[str, tuple[str, tuple[str | int, ...]]] = {}
-    for key, entry in options.columns.items():
-        if key not in keys:
-            alike = [known for known, (each, _) in keys.items() if each.name in (key, key.rpartition("_")[0])]
-            hint = f"end it in its unit: {', '.join(alike)}" if alike else suggestion(key, keys)
-            raise InputError(f"{path}: `columns` has the unknown key {quoted(key)}; {hint}")
-        quantity, unit = keys[key]
-        if quantity.name in stated:
-            other = quantity.key(stated[quantity.name][0])
-            raise InputError(f"{path}: `columns` has both {other} and {key}; keep one")
-        entries = entry if isinstance(entry, tuple) else (entry,)
-        needed = max(1, len(entries) if quantity.axes == "*" else len(quantity.axes))
-        if len(entries) != needed:
-            raise InputError(f"{path}: `columns.{key}` needs {counted(needed, 'column')}, not {len(entries)}")
-        if len(set(entries)) < len(entries):
-            raise InputError(f"{path}: `columns.{key}` names the same column twice")
-        if unit == "frames" and options.frame_rate_hz is None:
-            raise InputError(f"{path}: `columns.{key}` needs `frame_rate_hz`")
-        stated[quantity.name] = (unit, entries)
-    for quantity in quantities:
-        if quantity.column and quantity.name not in stated:
-            stated[quantity.name] = (next(iter(quantity.kind.units)), (quantity.column,))
-    return stated
-
-
-def _choose(
-    path: Path, layout: Layout, quantity: Quantity, stated: tuple[str, tuple[str | int, ...]] | None
-) -> _Choice | None:
-    if stated is None:
-        present = set(map(fold, layout.headers))
-        for unit in quantity.kind.units:
-            if unit != "frames" and present.issuperset(quantity.default_headers(unit)):
-                return _choose(path, layout, quantity, (unit, quantity.default_headers(unit)))
-        if quantity.required:
-            raise InputError(
-                f"{path}: no column is given for {quantity.usual_key}; add it under `columns`. {_listing(layout)}"
-            )
-        return None
-    unit, entries = stated
-    positions, signs = [], []
-    for entry in entries:
-        flipped = isinstance(entry, str) and entry.startswith("-") and entry not in layout.headers
-        if flipped and quantity.kind in (TIME, LABEL):
-            raise InputError(f"{path}: `columns.{quantity.key(unit)}` cannot have its sign flipped")
-        positions.append(_position(path, layout, str(entry)[1:] if flipped else entry, quantity.key(unit)))
-        signs.append(-1 if flipped else 1)
-    return _Choice(quantity, unit, positions, signs)
-
-
-def _position(path: Path, layout: Layout, entry: str | int, key: str) -> int:
-    found = [at for at, header in enumerate(layout.headers) if header == str(entry) and isinstance(entry, str)]
-    if isinstance(entry, str) and not found:
-        found = [at for at, header in enumerate(layout.headers) if fold(header) == fold(entry)]
-    if not found and str(entry).isdecimal() and 0 < int(entry) <= len(layout.headers):
-        return int(entry) - 1
-    if len(found) == 1:
-        return found[0]
-    if found:
-        places = f"columns {found[0] + 1} and {found[1] + 1}"
-        raise InputError(f"{path}: {places} are both called {quoted(entry)}; give `columns.{key}` as a position")
-    hint = suggestion(str(entry), [header[:40] for header in layout.headers if header])
-    if isinstance(entry, int):
-        hint = f"the file has {len(layout.headers)}"
-    elif not any(layout.headers):
-        hint = _listing(layout).lower()
-    raise InputError(f"{path}: there is no column {quoted(entry)} for {key}; {hint}")
-
-
-def _listing(layout: Layout) -> str:
-    if not any(layout.headers):
-        return "The file has no header line, so give positions, counted from 1"
-    named = [quoted(header) for header in layout.headers if header]
-    return "The file has " + ", ".join(named[:12]) + (", ..." if named[12:] else "")
-
-
-def _data_rows(rows: Rows, cells: Cells, layout: Layout, choices: list[_Choice]) -> tuple[Rows, dict[int, pa.Array]]:
-    """Leave out the lines that are no data: blank ones, a row of units, repeats of the header, and broken ones."""
+def _data_rows(rows: Rows, cells: Cells, layout: Layout, choices: list[Choice]) -> tuple[Rows, dict[int, pa.Array]]:
+    """Leave out the lines that are no data: a row of units, repeats of the header, and broken ones."""
     rows = rows.adding(index=np.arange(len(rows)), count=cells.counts)
-    empty, repeated = np.ones(len(rows), bool), np.ones(len(rows), bool)
+    repeated = np.ones(len(rows), bool)
     for position, column in cells.columns.items():
-        if empty.any():
-            empty &= np.asarray(pc.equal(pc.utf8_trim_whitespace(column), ""))
         if repeated.any():
-            repeated &= np.asarray(pc.equal(column, layout.headers[position]))
-    if (empty | repeated).any():
-        rows = rows.take(~(empty | repeated))
-    if (repeated & ~empty).any():
-        rows = rows.noting(f"left out {counted((repeated & ~empty).sum(), 'repeat')} of the header line")
+            repeated &= np.asarray(pc.equal(column, layout.headers[position])) & bool(layout.headers[position])
+    if repeated.any():
+        rows = rows.take(~repeated).noting(f"left out {counted(repeated.sum(), 'repeat')} of the header line")
     if len(rows) > 1 and _is_row_of_units(rows, cells, choices):
-        rows = rows.take(slice(1, None))
+        rows = rows.take(slice(1, None)).noting(f"took line {rows.places[0]} for a row of units")
 
     width = len(layout.headers)
     hint = " (with commas between cells, quote any decimal commas)" if layout.delimiter == "," else ""
@@ -187,7 +96,7 @@ def _data_rows(rows: Rows, cells: Cells, layout: Layout, choices: list[_Choice])
     return replace(rows, values={}), columns
 
 
-def _is_row_of_units(rows: Rows, cells: Cells, choices: list[_Choice]) -> bool:
+def _is_row_of_units(rows: Rows, cells: Cells, choices: list[Choice]) -> bool:
     """Whether the first row holds only words where numbers belong. A unit among them must be the one in use."""
     words = [
         (choice, cells.columns[position][rows["index"][0]].as_py().strip(" []()").lower())
@@ -195,9 +104,9 @@ def _is_row_of_units(rows: Rows, cells: Cells, choices: list[_Choice]) -> bool:
         for position in choice.positions
         if choice.quantity.kind is not LABEL
     ]
-    if any(word.lstrip("-+.,\u2212")[:1].isdigit() for _, word in words):
+    if not any(word for _, word in words) or not all(_UNIT.fullmatch(word) for _, word in words):
         return False
-    if all(word in NAN_WORDS for _, word in words):
+    if any(word in (*NAN_WORDS, "inf") for _, word in words):
         return False
     for choice, word in words:
         units, unit = choice.quantity.kind.units, _UNIT_SPELLINGS.get(word, word)
@@ -210,7 +119,7 @@ def _is_row_of_units(rows: Rows, cells: Cells, choices: list[_Choice]) -> bool:
 
 
 def _convert(
-    rows: Rows, columns: dict[int, pa.Array], choice: _Choice, options: TableOptions, likely: str | None
+    rows: Rows, columns: dict[int, pa.Array], choice: Choice, options: TableOptions, likely: str | None
 ) -> Array:
     quantity = choice.quantity
     if quantity.kind is LABEL:
@@ -232,7 +141,8 @@ def _convert(
     return np.stack(converted, axis=1) if quantity.axes else converted[0]
 
 
-def _checked(rows: Rows, quantity: Quantity) -> Rows:
+def checked(rows: Rows, quantity: Quantity) -> Rows:
+    """The rows, once the quantity is known to be finite, and blank only where it may be."""
     name = quantity.name
     if quantity.kind in (TIME, LABEL):
         blank = rows[name] == (NO_TIME if quantity.kind is TIME else -1)

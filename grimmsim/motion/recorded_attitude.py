@@ -29,7 +29,7 @@ def follow_course(path: SmoothPath, recorded_yaw: Array | None, starts_in_revers
     knots = path.spline.knots
     velocity = path.spline(knots.centres, 1)
     speed = np.hypot(*velocity.T)
-    distance = np.r_[0.0, np.cumsum(speed[1:] + speed[:-1]) * knots.step / 2]
+    distance: Array = np.r_[0.0, np.cumsum(speed[1:] + speed[:-1]) * knots.step / 2]
     moving, gear = np.zeros(len(speed), bool), np.ones(len(speed))
     stretches = []
     for start, end in _stretches(velocity, speed > max(0.2, path.still_mps)):
@@ -51,7 +51,7 @@ def follow_course(path: SmoothPath, recorded_yaw: Array | None, starts_in_revers
         yaw = recorded_yaw + slip.clip(-_MOST_SLIP_RAD, _MOST_SLIP_RAD)
     trust = np.minimum(1.0, speed / (20 * path.still_mps)) ** 2
     steady = _steadied(distance[moving], np.unwrap(yaw[moving]), trust[moving], max(0.3, 2 * path.noise_m))
-    return Course(distance, np.interp(distance, distance[moving], steady), gear, True)
+    return Course(distance, np.asarray(np.interp(distance, distance[moving], steady)), gear, True)
 
 
 def _stretches(velocity: Array, moving: Array) -> list[tuple[int, int]]:

@@ -14,8 +14,6 @@ class PathFile(RecordingOptions):
     """The file, relative to the world that names it. It may be gzipped."""
     skip_s: NonNegative = 0.0
     """Time zero is this long after the file's first row, or after `time_zero`."""
-    time_zero: Number | Name | None = None
-    """The instant to count from, in seconds on the file's own clock or as an ISO date, to line up several files."""
     point: Literal["centre", "front", "rear"] | tuple[Number, Number] | None = None
     """The recorded point: a bumper's middle, or metres [forward, left] of the centre. SUMO: `front`; else `centre`."""
     smoothing_s: Positive | None = None

@@ -60,7 +60,9 @@ class Spline:
     def __call__(self, at: Array, derivative: int = 0) -> Array:
         index, values = self.knots.basis(at, derivative)
         level = self.coefficients[index]  # taken out, so that equal coefficients give a derivative of exactly zero
-        change = sum(values[:, [k]] * (self.coefficients[index + k] - level) for k in range(1, ORDER))
+        change = np.zeros_like(level)
+        for k in range(1, ORDER):
+            change += values[:, [k]] * (self.coefficients[index + k] - level)
         return change if derivative else change + level
 
     @cached_property

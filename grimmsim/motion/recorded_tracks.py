@@ -4,14 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pyarrow as pa
 
 from grimmsim.errors import InputError, suggestion
 from grimmsim.formats.cache import per_file
-from grimmsim.formats.cells import BadCell, to_times
 from grimmsim.formats.positions import FASTEST_MPS, checked_positions, enu_positions, first_origin, position_quantities
 from grimmsim.formats.quantities import ANGLE, LABEL, LENGTH, Quantity
-from grimmsim.formats.recording import find_format, read_recording
+from grimmsim.formats.recording import find_format, read_recording, stated_zero_ns
 from grimmsim.formats.rows import Rows, counted
 from grimmsim.formats.settings import RecordingOptions
 from grimmsim.formats.text import quoted
@@ -58,12 +56,7 @@ class Recording:
 
     def zero_ns(self, settings: PathFile) -> int:
         """The time of the rows that is the run's time zero."""
-        first_ns = self.rows.first_ns or 0
-        if settings.time_zero is not None:
-            try:
-                first_ns = int(to_times(pa.array([str(settings.time_zero)]), 1.0, ".", None)[0]) + self.rows.shift_ns
-            except BadCell as bad:
-                raise InputError(f"{settings.file}: `time_zero`: {bad}") from None
+        first_ns = (self.rows.first_ns or 0) if settings.time_zero is None else stated_zero_ns(settings, self.rows)
         zero_ns = first_ns + to_ns(settings.skip_s - settings.time_offset_s)
         if abs(zero_ns - int(self.rows["time"][0])) > 2**62 or abs(zero_ns) >= 2**63:
             raise InputError(f"{settings.file}: time zero is centuries from its rows; check `skip_s` and `time_zero`")

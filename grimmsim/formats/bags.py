@@ -1,0 +1,168 @@
+"""One topic of a ROS 1 or ROS 2 bag as rows. `columns` names fields, such as `returns.range`, in place of headers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from grimmsim.errors import InputError, suggestion
+from grimmsim.formats.columns import stated_columns
+from grimmsim.formats.quantities import LABEL, TIME, Quantity
+from grimmsim.formats.rows import Rows, counted
+from grimmsim.formats.table import checked
+from grimmsim.formats.text import quoted
+from grimmsim.timebase import NS_PER_S
+
+
+def _xyz(field: str) -> tuple[str, ...]:
+    return tuple(f"{field}.{axis}" for axis in "xyz")
+
+
+def _point(field: str) -> dict[str, Any]:
+    return dict(zip(("east_m", "north_m", "up_m"), _xyz(field), strict=True))
+
+
+# For each kind of content, the types of message that need no `columns`.
+_USUAL_COLUMNS: dict[str, dict[str, dict[str, Any]]] = {
+    "imu": {"Imu": {"accel_mps2": _xyz("linear_acceleration"), "gyro_radps": _xyz("angular_velocity")}},
+    "position": {
+        "NavSatFix": {"lat_deg": "latitude", "lon_deg": "longitude", "height_m": "altitude"},
+        "GPSFix": {"lat_deg": "latitude", "lon_deg": "longitude", "height_m": "altitude"},
+        "Odometry": _point("pose.pose.position"),
+        "PoseStamped": _point("pose.position"),
+        "PoseWithCovarianceStamped": _point("pose.pose.position"),
+    },
+    "wheels": {
+        "TwistStamped": {"speed_mps": "twist.linear.x"},
+        "TwistWithCovarianceStamped": {"speed_mps": "twist.twist.linear.x"},
+        "Odometry": {"speed_mps": "twist.twist.linear.x"},
+    },
+    "radar": {
+        "RadarScan": {
+            "range_m": "returns.range",
+            "azimuth_rad": "returns.azimuth",
+            "range_rate_mps": "returns.doppler_velocity",
+        },
+        "RadarTracks": {
+            "forward_m": "tracks.position.x",
+            "left_m": "tracks.position.y",
+            "forward_speed_mps": "tracks.velocity.x",
+            "left_speed_mps": "tracks.velocity.y",
+        },
+    },
+}
+_FIXES = ("NavSatFix", "GPSFix")
+
+
+def read_bag(source: Any, quantities: Sequence[Quantity], content: str) -> Rows:
+    """A field inside a list gives a row for each element, and a blank row for an empty list."""
+    path: Path = source.file
+    stream = _messages(path, source, content)
+    topic, kind = next(stream)
+    if not source.columns and kind not in _USUAL_COLUMNS[content]:
+        cause = f"topic {quoted(topic)} holds {kind} messages; name their fields under `columns`"
+        raise InputError(f"{path}: {cause}, or choose a topic of {' or '.join(_USUAL_COLUMNS[content])}")
+    options = source if source.columns else source.model_copy(update={"columns": _USUAL_COLUMNS[content][kind]})
+    stated = stated_columns(path, options, quantities)
+    for quantity in quantities:
+        if quantity.required and quantity.name not in stated:
+            raise InputError(f"{path}: no field is given for {quantity.usual_key}; add it under `columns`")
+        if quantity.name in stated and quantity.kind in (TIME, LABEL):
+            raise InputError(f"{path}: a bag has no column for {quantity.name}; `topic` and `stamps` choose instead")
+    routes = {str(entry): str(entry).removeprefix("-").split(".") for _, each in stated.values() for entry in each}
+    cells: dict[str, list[float]] = {entry: [] for entry in routes}
+    times, numbers, no_fix, unstamped = [], [], 0, 0
+    for number, (recorded_ns, message) in enumerate(stream, 1):
+        if kind in _FIXES and message.status.status < 0:
+            no_fix += 1
+            continue
+        found = {entry: _values(path, message, route) for entry, route in routes.items()}
+        count = max(1, *map(len, found.values()))
+        for entry, values in found.items():
+            if len(values) not in (0, 1, count):
+                raise InputError(f"{path}, message {number}: the fields under `columns` are lists of unequal length")
+            cells[entry] += values if len(values) == count else (values or [np.nan]) * count
+        stamp = getattr(getattr(message, "header", None), "stamp", None)
+        stamp_ns = int(stamp.sec) * NS_PER_S + int(stamp.nanosec) if stamp else None
+        unstamped += not stamp_ns
+        times += [recorded_ns if stamp_ns is None or source.stamps == "bag" else stamp_ns] * count
+        numbers += [number] * count
+    if not times:
+        raise InputError(f"{path}: topic {quoted(topic)} has no messages" + (" with a fix" if no_fix else ""))
+    if source.stamps == "header" and unstamped > 1 and not any(times):
+        raise InputError(f"{path}: the headers of topic {quoted(topic)} have no stamps; set `stamps: bag`")
+
+    headers = {name: tuple(map(str, entries)) for name, (_, entries) in stated.items()}
+    rows = Rows(path, {}, np.array(numbers), f"{topic} message", headers, skip_bad=source.bad_rows == "skip")
+    rows.values["time"] = np.array(times, dtype=np.int64)
+    chosen = [quantity for quantity in quantities if quantity.name in stated]
+    for quantity in chosen:
+        unit, entries = stated[quantity.name]
+        columns = [np.array(cells[str(entry)]) * (-1 if str(entry).startswith("-") else 1) for entry in entries]
+        rows.values[quantity.name] = (np.stack(columns, 1) if quantity.axes else columns[0]) * quantity.kind.units[unit]
+    if "height" in rows and np.isnan(rows["height"]).all():  # a receiver's way to say that it has no altitude
+        del rows.values["height"]
+    for quantity in chosen:
+        rows = checked(rows, quantity) if quantity.name in rows else rows
+    return rows.noting(f"left out {counted(no_fix, 'message')} of {topic} with no fix") if no_fix else rows
+
+
+def _messages(path: Path, source: Any, content: str) -> Iterator[Any]:
+    """First the topic and its type; then the time at which each message was recorded, and the message."""
+    try:
+        from rosbags.highlevel import AnyReader
+        from rosbags.typesys import Stores, get_typestore
+    except ImportError:
+        raise InputError(f"{path}: reading a ROS bag needs the package rosbags: pip install rosbags") from None
+    try:
+        with AnyReader([path], default_typestore=get_typestore(Stores.LATEST)) as reader:
+            kinds = {each.topic: each.msgtype.rpartition("/")[2] for each in reader.connections}
+            topic = _topic(path, kinds, source.topic, content)
+            yield topic, kinds[topic]
+            connections = [each for each in reader.connections if each.topic == topic]
+            if connections[0].msgtype not in reader.typestore.types:
+                cause = f"holds no definition of {connections[0].msgtype}; record it as MCAP, which keeps definitions"
+                raise InputError(f"{path}: {cause}")
+            missing = sum(each.msgcount for each in connections)
+            for connection, recorded_ns, data in reader.messages(connections):
+                missing -= 1
+                yield recorded_ns, reader.deserialize(data, connection.msgtype)
+            if missing > 0:
+                raise InputError(f"{path}: is cut short: {counted(missing, 'message')} of {topic} cannot be found")
+    except InputError:
+        raise
+    except Exception as error:  # the library, its decompressors and SQLite each have their own
+        cause = quoted(str(error).partition("\n")[0] or type(error).__name__)
+        raise InputError(f"{path}: the bag is damaged or cut short ({cause}); reindexing it may help") from None
+
+
+def _topic(path: Path, kinds: dict[str, str], stated: str | None, content: str) -> str:
+    if stated is not None:
+        for topic in (stated, "/" + stated):
+            if topic in kinds:
+                return topic
+        raise InputError(f"{path}: has no topic {quoted(stated)}; {suggestion(stated, kinds)}")
+    fitting = sorted(topic for topic, kind in kinds.items() if kind in _USUAL_COLUMNS[content])
+    fitting = [topic for topic in fitting if kinds[topic] in _FIXES] or fitting
+    if len(fitting) == 1:
+        return fitting[0]
+    listed = ", ".join(f"{topic} ({kinds[topic]})" for topic in (fitting or sorted(kinds))[:10])
+    cause = "several topics" if fitting else "no topic of a usual type"
+    raise InputError(f"{path}: has {cause} for {content} data; set `topic` to one of: {listed or 'none'}")
+
+
+def _values(path: Path, value: Any, route: list[str]) -> list[float]:
+    if isinstance(value, list | np.ndarray):
+        if route and route[0].isdecimal():
+            return _values(path, value[int(route[0])], route[1:]) if int(route[0]) < len(value) else []
+        return [number for item in value for number in _values(path, item, route)]
+    names = [field.name for field in fields(value) if not field.name.startswith("_")] if is_dataclass(value) else []
+    if not route:
+        if isinstance(value, int | float | np.number | np.bool_):
+            return [float(value)]
+        raise InputError(f"{path}: a field under `columns` is no number" + (f"; it holds {names[:8]}" if names else ""))
+    if route[0] not in names:
+        raise InputError(f"{path}: the messages have no field {quoted(route[0])}; {suggestion(route[0], names)}")
+    return _values(path, getattr(value, route[0]), route[1:])
