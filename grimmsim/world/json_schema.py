@@ -26,7 +26,9 @@ def json_schema(model: type[BaseModel]) -> dict[str, Any]:
     schema = model.model_json_schema(schema_generator=_Generator)
     presets: dict[str, set[str]] = {}
     for _, shape in shape_of(model).walk():
-        for each in shape.models if shape.presets else ():
+        if shape.presets is None:
+            continue
+        for each in shape.models:
             presets.setdefault(each.__name__, set()).update(preset_names(shape.presets.kind))
     _loosen(schema)
     for name, definition in schema.get("$defs", {}).items():

@@ -9,7 +9,7 @@ from grimmsim.world.merging import merged, spelt_out
 from grimmsim.world.presets import PresetReader
 from grimmsim.world.shape import Shape
 from grimmsim.world.validation import described, unknown_key
-from grimmsim.world.vehicle import EQUIPMENT, SENSORS
+from grimmsim.world.vehicle import EQUIPMENT, SENSORS, Vehicle
 
 
 @dataclass(frozen=True)
@@ -102,16 +102,16 @@ class _Walk:
                 raise self._refusal(f"'{shortened(step)}' is an {unknown_key(step, shape)}")
             return [step], rest
         if step == "*":
-            if rest and rest[0] in EQUIPMENT:  # plain traffic stays plain
-                equipped = [key for key in present if isinstance(section.get(key), dict) and "imu" in section[key]]
-                present = equipped or present
+            if rest and Vehicle in shape.entry.models:
+                present = _vehicles_meant(section, present, rest)
             if not present:
                 raise self._absent("there is nothing for * to stand for")
             return present, rest
         for length in range(len(steps), 0, -1):  # a name may hold dots, as SUMO's do
             if (name := ".".join(steps[:length])) in present:
                 return [name], steps[length:]
-        if shape.entry.models and (rest or not isinstance(self._override.value, Section)):
+        makes_one = isinstance(self._override.value, Section) if not rest else not present
+        if shape.entry.models and not makes_one:
             raise self._absent(f"nothing is called '{shortened(step)}'; {suggestion(step, present)}")
         return [step], rest
 
@@ -165,3 +165,15 @@ class _Walk:
 
     def _absent(self, cause: str) -> _Absent:
         return _Absent(str(self._refusal(cause)))
+
+
+def _vehicles_meant(vehicles: Section, names: list[str], steps: list[str]) -> list[str]:
+    """Those that `*` stands for. Plain traffic stays plain, and changing a part of a sensor makes no new sensor."""
+    key = steps[0]
+    needed = ["imu"] if key in EQUIPMENT else []
+    if len(steps) > 1 and key in Vehicle.model_fields and Vehicle.model_fields[key].default is None:
+        needed.append(key)
+    for part in needed:
+        having = [name for name in names if isinstance(vehicles[name], dict) and vehicles[name].get(part) is not None]
+        names = having or names
+    return names

@@ -57,7 +57,7 @@ class Shape:
 
     @cached_property
     def is_mapping(self) -> bool:
-        """Whether the schema knows what a mapping holds here. A plug-in's options, for one, are none of its business."""
+        """Whether the schema knows what a mapping holds here. It knows nothing of a plug-in's options."""
         return bool(self.models) or self.entry.types not in ([], [Any])
 
     def takes_null(self, key: str) -> bool:
@@ -99,7 +99,7 @@ class Shape:
 
 
 @cache
-def shape_of(model: type[BaseModel]) -> Shape:
+def shape_of(model: Any) -> Shape:
     return Shape([model])
 
 

@@ -115,7 +115,11 @@ def _explain(faults: list[_Fault], root: Shape) -> tuple[KeyPath, str]:
     if kind in _EXPECTED or kind == "literal_error":
         return path, _wrong_type(faults, root.at(path))
     if kind in _BOUNDS:
-        return path, f"must be {_BOUNDS[kind]} {next(iter(context.values())):g}, not {described(value)}"
+        bound = next(iter(context.values()))
+        if kind.startswith("greater") and value <= 0 < bound < 0.01:
+            return path, f"must be above 0, not {described(value)}"
+        shown = f"{bound:,.0f}" if 1e4 <= abs(bound) < 1e12 else bound if isinstance(bound, int) else f"{bound:g}"
+        return path, f"must be {_BOUNDS[kind]} {shown}, not {described(value)}"
     if kind in ("too_short", "too_long"):
         limit = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
         return path, f"must hold {limit}, but holds {len(value)}"

@@ -8,6 +8,7 @@ from grimmsim.errors import suggestion
 from grimmsim.fusion.settings import FaultSettings, FilterSettings
 from grimmsim.motion.recorded_settings import RecordedMotion
 from grimmsim.motion.settings import ScriptedMotion, VehicleDynamics
+from grimmsim.navigation.alignment_settings import AlignmentSettings
 from grimmsim.navigation.settings import StartSettings
 from grimmsim.network.settings import ClockSettings
 from grimmsim.platoon.control_settings import ControllerSettings
@@ -24,7 +25,7 @@ from grimmsim.world.shape import Presets
 FILTERS = "filters"
 SCANNERS = ("radar", "lidar", "camera")
 SENSORS = ("imu", "gps", "wheels", "uwb", *SCANNERS)
-EQUIPMENT = (*SENSORS, "radio", "clock", "tracker", "start", "filter", "compare", "fault", "reference")
+EQUIPMENT = (*SENSORS, "radio", "clock", "tracker", "start", "filter", "compare", "fault", "reference", "alignment")
 MAX_SCANNERS = 16
 MAX_COMPARED = 32
 
@@ -53,7 +54,7 @@ class VehicleType(VehicleDynamics):
     width_m: _Size = 1.8
     """Side to side."""
     points: dict[Name, MountingPoint] = Field(default_factory=dict)
-    """Mounting points. `front_bumper`, `rear_bumper`, `left_side`, `right_side`, `roof` and `windscreen` are built in."""
+    """Mounting points, beside `front_bumper`, `rear_bumper`, `left_side`, `right_side`, `roof` and `windscreen`."""
 
     @property
     def mounting_points(self) -> dict[str, MountingPoint]:
@@ -148,6 +149,8 @@ class Vehicle(Settings):
     """A fault in what it broadcasts."""
     reference: Literal["gps"] | Reference | None = None
     """In a replay, what it is scored against: `gps` for its own withheld fixes, or a file."""
+    alignment: AlignmentSettings | None = None
+    """In a replay, what is known of how it starts."""
 
     @model_validator(mode="after")
     def _mount_sensors(self) -> Self:

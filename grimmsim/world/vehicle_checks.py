@@ -29,6 +29,8 @@ def check_vehicle(world: World, name: str, document: Section, is_replay: bool) -
             _check_logged(vehicle)
         elif vehicle.reference is not None:
             raise _Misfit("reference", "a simulation is scored against its own truth, so this is for replays only")
+        elif vehicle.alignment is not None:
+            raise _Misfit("alignment", "this is for replays only; a simulated filter begins as `start` says")
         _check_filters(world, vehicle, is_replay)
         if vehicle.controller is not None:
             _check_controller(world, name, vehicle)

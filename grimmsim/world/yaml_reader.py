@@ -80,6 +80,8 @@ def _syntax_message(error: yaml.MarkedYAMLError, lines: list[str], builder: "_Bu
     line = min(error.problem_mark.line if error.problem_mark else 0, max(len(lines) - 1, 0))
     context = error.context or ""
     opened = error.context_mark.line if error.context_mark else line
+    if "nesting" in str(error.problem):
+        return f"{builder.place(line)}: nested more than {MAX_DEPTH} levels deep"
     if lines and "\t" in lines[line]:
         mend = "indent with spaces, not tabs"
     elif "flow" in context or "quoted" in context:
@@ -120,8 +122,11 @@ class _Builder:
                 document = document if value is None else value
         return document
 
+    def _place_of(self, event: Any) -> Place:
+        return self.place(event.start_mark.line)
+
     def _error(self, event: Any, cause: str) -> InputError:
-        return InputError(f"{self.place(event.start_mark.line)}: {cause}")
+        return InputError(f"{self._place_of(event)}: {cause}")
 
     def _node(self, event: Any, depth: int) -> _Node:
         if isinstance(event, yaml.AliasEvent):
@@ -175,14 +180,15 @@ class _Builder:
         items, size, height = Items(), 1, 0
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
             node = self._node(event, depth + 1)
-            items.add(node.value, self.place(event.start_mark.line))
+            items.add(node.value, self._place_of(event))
             size, height = size + node.size, max(height, node.height)
         return _Node(items, size, height + 1)
 
     def _mapping(self, start: Any, depth: int) -> _Node:
-        section, size, height = Section(self.place(start.start_mark.line)), 1, 0
+        section, size, height = Section(self._place_of(start)), 1, 0
         inherited: list[Section] = []
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            place = self._place_of(event)
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, "a key must be plain text; put quotes around one that starts with * or [")
             key = event.value
@@ -201,7 +207,7 @@ class _Builder:
                 also = f", first on line {first}" if first else ""
                 raise self._error(event, f"'{shortened(key)}' is given twice{also}; rename or remove one")
             else:
-                section.put(key, node.value, self.place(event.start_mark.line))
+                section.put(key, node.value, place)
         for parent in inherited:
             for key, value in parent.items():
                 if key not in section:
