@@ -173,8 +173,9 @@ def _slot_of(peer: Row, direction: int, track_id: int) -> int:
 def _remembered(search: Row, peer: Row, track: Row) -> float:
     """The track's mean squared distance while the position could be trusted. A track that began since has none."""
     direction = search["direction"]
-    if (slot := _slot_of(peer, direction, track["id"])) >= 0:
-        return float(peer["suspect_costs"][direction, slot])
+    slot = _slot_of(peer, direction, track["id"])
+    if slot >= 0:
+        return np.float64(peer["suspect_costs"][direction, slot])
     since_s = (search["stamp_ns"] - peer["judged_ns"][direction]) * SECONDS_PER_NS
     return RULED_OUT if track["age_s"] - since_s >= _JUDGED_AFTER_S else 0.0
 

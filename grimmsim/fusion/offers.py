@@ -50,7 +50,7 @@ def offer_tracks(
     measured[:], noise[:], offer["relative_body"][:] = 0.0, 0.0, 0.0
     apart = np.empty(6)  # from the best track, so that the sums keep their precision
     for k in range(len(tracks)):
-        weight = weights[k] if is_mixed else float(k == best)
+        weight = weights[k] if is_mixed else 1.0 if k == best else 0.0
         if weight > 0.0:
             shift, depth_variance, depth = to_centre(tracks[k], subject)
             for i in range(6):

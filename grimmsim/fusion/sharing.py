@@ -91,7 +91,7 @@ def place_tracks(
 
 @kernel
 def add_observer_covariance(observer: Row, placed: Array) -> None:
-    """Add J P J' to each placed track, with J = [I 0 -[r x]; 0 I -[u x]] on the observer's position, velocity and attitude."""
+    """Add J P J' to each track, with J = [I 0 -[r x]; 0 I -[u x]] on the observer's position, velocity, attitude."""
     jacobian, seen = np.zeros((6, 9)), np.empty((6, 9))
     for i in range(6):
         jacobian[i, i] = 1.0
