@@ -23,7 +23,7 @@ def kernel(function: _Function) -> _Function:
     """Compile `function` on its first call, and keep the machine code on disk where that is possible."""
     if config.DISABLE_JIT:
         return function
-    dispatcher = numba.njit(error_model="numpy")(function)
+    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
     usual_folder = config.CACHE_DIR
     # With no home or no writable folder, the kernel is compiled anew in each process.
     with suppress(RuntimeError, OSError):

@@ -197,7 +197,7 @@ class Use(IntEnum):
     OVERTAKEN = 11  # a later message of its sender had been taken, and the filter does not rewind
 
 
-SENDER_SEES_ME, I_SEE_SENDER = 0, 1
+SENDER_SEES_ME, I_SEE_SENDER, BY_RANGE = 0, 1, 2
 
 # One offer of aid to a filter that wanted it, and what the filter made of it.
 AID_EVENT = np.dtype(
@@ -206,7 +206,7 @@ AID_EVENT = np.dtype(
         ("track", "i8"),  # the id of the track, or of the likeliest where several were mixed
         ("sender", "i4"),
         ("hops", "i2"),  # the sender's
-        ("direction", "i1"),  # SENDER_SEES_ME or I_SEE_SENDER, which also says whose track it is
+        ("direction", "i1"),  # which also says whose track it is; aid BY_RANGE has track 0
         ("use", "i1"),
         ("locked", "?"),
         ("weight", "f4"),  # the share that intersection gave to the aid; 1 for a Kalman update

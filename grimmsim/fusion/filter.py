@@ -8,6 +8,7 @@ import numpy as np
 from grimmsim.fusion.aid import RULES, gather_offers, take_offers
 from grimmsim.fusion.offers import OFFER
 from grimmsim.fusion.peers import make_peers
+from grimmsim.fusion.ranging import RangeModel
 from grimmsim.fusion.settings import FilterSettings
 from grimmsim.fusion.sharing import NO_TRACKS, make_header
 from grimmsim.navigation.filter import InsFilter
@@ -16,7 +17,7 @@ from grimmsim.navigation.journal import Entry
 from grimmsim.navigation.point import describe
 from grimmsim.navigation.protocol import FilterSetup, Input
 from grimmsim.navigation.state import InsState
-from grimmsim.records import AID_EVENT, ESTIMATE, NO_GPS_HOPS, Array, Bulletin, Heard, TrackSet, Use
+from grimmsim.records import AID_EVENT, ESTIMATE, NO_GPS_HOPS, Array, Bulletin, Heard, PeerRanges, TrackSet, Use
 from grimmsim.timebase import to_ns
 
 _HOP_WINDOW_S = 0.5
@@ -54,6 +55,7 @@ class AidModel:
         self._estimate = np.empty(1, ESTIMATE)
         self.peers = make_peers(setup.radios, setup.vehicle.index)
         state.remember(self.peers)
+        self.ranges = RangeModel(state, setup.vehicle.uwb, setup.radios) if setup.vehicle.uwb else None
         self.rules = np.zeros(1, RULES)
         self.rules[0] = (
             settings.aid == "always",
@@ -76,12 +78,19 @@ class AidModel:
         me = (self.rules, self.peers, self._header, self._estimate, own.tracks, own.stamp_ns)
         heard = (bulletin.headers, bulletin.states, bulletin.tracks, delivery.rows, delivery.uses)
         if count := gather_offers(*me, *heard, offers):
-            events = np.empty(count, AID_EVENT)
-            arrays = (state.mean, state.covariance, state.solutions, self.rules, self.peers)
-            take_offers(*arrays, offers[:count], delivery.heard_ns, delivery.uses, events)
+            events = self._take(delivery, offers[:count])
+        if self.ranges:
+            ranged = self.ranges.fuse(self.rules, self.peers, self._estimate, bulletin, delivery.rows, delivery.uses)
+            events = ranged if events is None else np.concatenate([events, ranged])
         if delivery.arrivals:
             for uses, where in delivery.arrivals:
                 uses[:] = delivery.uses[where]
+        return events
+
+    def _take(self, delivery: Delivery, offers: Array) -> Array:
+        state, events = self._state, np.empty(len(offers), AID_EVENT)
+        arrays = (state.mean, state.covariance, state.solutions, self.rules, self.peers)
+        take_offers(*arrays, offers, delivery.heard_ns, delivery.uses, events)
         return events
 
 
@@ -102,6 +111,8 @@ class GrimmFilter(InsFilter):
     def _add_models(self) -> None:
         super()._add_models()
         self._aid = AidModel(self.state, self.setup, self.settings)
+        if self._aid.ranges:
+            self._models[PeerRanges] = self._aid.ranges
 
     def _keep_tracks(self, tracks: TrackSet, now_ns: int) -> None:
         if self.settings.self_fix:

@@ -49,6 +49,14 @@ class FilterSettings(NavigationSettings):
     """The same for vertical speed."""
     max_bases: Annotated[Count, Field(le=8)] = 3
     """For `fusion: joint`: how many bases' states are carried at once."""
+    repair_s: Annotated[NonNegative, Field(le=10)] = 1.0
+    """For `fusion: joint`: each broadcast repeats this much of what went before, to repair losses."""
+
+    @model_validator(mode="after")
+    def _joint_rewinds(self) -> Self:
+        if self.fusion == "joint" and self.aid != "none" and self.delay != "rewind":
+            raise ValueError("delay: `fusion: joint` needs `delay: rewind`")
+        return self
 
     @model_validator(mode="after")
     def _code_goes_with_custom(self) -> Self:

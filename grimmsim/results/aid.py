@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 
 from grimmsim.navigation.innovation import Verdict
-from grimmsim.records import AID_EVENT, SENDER_SEES_ME, Array, Use
+from grimmsim.records import AID_EVENT, BY_RANGE, SENDER_SEES_ME, Array, Use
 from grimmsim.results.recording import Recording
 from grimmsim.results.result import TableSource
 from grimmsim.table import Table
 from grimmsim.timebase import NS_PER_S
 
 _USES = [use.name.lower() for use in Use]
-_DIRECTIONS = ("sender_sees_me", "i_see_sender")
+_DIRECTIONS = ("sender_sees_me", "i_see_sender", "range")
 _AID_DOF = 6
 
 
@@ -80,10 +80,10 @@ def innovations_table(recording: Recording) -> Table:
     kinds, names = {"aid": 0}, recording.filter_names
     events, times_ns, vehicles, filters = _events(recording)
     used = events["use"] == Use.USED
-    ones = np.ones(used.sum())
+    ones, dof = np.ones(used.sum()), np.where(events["direction"][used] == BY_RANGE, 1, _AID_DOF)
     parts = [
         np.column_stack(
-            [times_ns[used], vehicles[used], filters[used], 0 * ones, events["nis"][used], _AID_DOF * ones, ones]
+            [times_ns[used], vehicles[used], filters[used], 0 * ones, events["nis"][used], dof, ones]
         )
     ]
     for record in recording.filters:

@@ -102,6 +102,7 @@ class Agent:
             self.watch.note_estimate(self.estimate(now_ns))
         self.tracks = tracks = self.watch.track(scan)
         for each in self._listeners:
+            each.take(scan, now_ns)
             each.take(tracks, now_ns)
         for notify in self.on_tracks:
             notify(scan, tracks)
