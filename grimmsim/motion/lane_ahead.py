@@ -8,7 +8,7 @@ from grimmsim.compiled import kernel
 from grimmsim.geometry.road import Road, find_piece, pose_at
 from grimmsim.motion.neighbours import within
 from grimmsim.motion.scene import Scene
-from grimmsim.motion.truth import ACROSS, ALONG, POSITION
+from grimmsim.motion.truth import ACROSS, ALONG, POSITION, YAW
 from grimmsim.records import Array
 
 SIGHT_M = 300.0
@@ -23,6 +23,11 @@ def next_ahead(scene: Scene, road: Road, time_ns: int, followers: Array) -> tupl
     found = np.empty(len(scene.sizes), dtype=np.int64)
     _search(road.pieces, scene.at(time_ns), scene.neighbours(time_ns), scene.sizes, followers, found, ahead, gaps_m)
     return ahead, gaps_m
+
+
+def forward_part(truth: Array, vector: int) -> Array:
+    """Each vehicle's VELOCITY or ACCELERATION along its own nose."""
+    return truth[:, vector] * np.cos(truth[:, YAW]) + truth[:, vector + 1] * np.sin(truth[:, YAW])
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,16 @@ _LEAST_WAVE_MPS2 = 1e-3  # below this, the vehicle ahead makes no wave to compar
 _FIGURES = ("gap_error_rms_m", "gap_error_max_m", "min_gap_m", "fallback_fraction", "speed_wave_mps", "wave_ratio")
 
 
-def summarise_platoon(series: Table, controllers: Mapping[int, int], collisions: Mapping[int, int]) -> Table:
-    """A row for each vehicle of the `platoon` table. The mappings give each one's own mode and its collisions."""
+class Outcome(NamedTuple):
+    """What is known of a vehicle beyond its recorded rows."""
+
+    own_mode: int
+    least_gap_m: float
+    collisions: int
+
+
+def summarise_platoon(series: Table, outcomes: Mapping[int, Outcome]) -> Table:
+    """A row for each vehicle of the `platoon` table."""
     columns = series.columns
     order = np.argsort(columns["vehicle"], kind="stable")
     vehicles, starts = np.unique(columns["vehicle"][order], return_index=True)
@@ -23,20 +32,20 @@ def summarise_platoon(series: Table, controllers: Mapping[int, int], collisions:
         own = {name: column[rows] for name, column in columns.items()}
         followed = own["ahead"][own["ahead"] >= 0]
         ahead[number] = np.bincount(followed).argmax() if len(followed) else -1
-        figures[number] = _figures(own, ahead[number], controllers[vehicles[number]])
+        figures[number] = _figures(own, ahead[number], outcomes[vehicles[number]])
     return Table(
         {
             "vehicle": vehicles,
-            "controller": np.array([controllers[vehicle] for vehicle in vehicles], dtype=np.int8),
+            "controller": np.array([outcomes[vehicle].own_mode for vehicle in vehicles], dtype=np.int8),
             "ahead": ahead,
-            "collisions": np.array([collisions.get(vehicle, 0) for vehicle in vehicles], dtype=np.int64),
+            "collisions": np.array([outcomes[vehicle].collisions for vehicle in vehicles], dtype=np.int64),
             **dict(zip(_FIGURES, figures.T, strict=True)),
         },
         {"vehicle": series.labels["vehicle"], "controller": series.labels["mode"], "ahead": series.labels["ahead"]},
     )
 
 
-def _figures(own: dict[str, Array], ahead: int, own_mode: int) -> tuple[float, ...]:
+def _figures(own: dict[str, Array], ahead: int, outcome: Outcome) -> tuple[float, ...]:
     """The wave's growth is a ratio of accelerations, which equals that of speeds for a sine and suits a step too."""
     errors_m = np.abs(own["gap_error_m"][np.isfinite(own["gap_error_m"])])
     behind = (own["ahead"] == ahead) & (ahead >= 0)
@@ -44,8 +53,8 @@ def _figures(own: dict[str, Array], ahead: int, own_mode: int) -> tuple[float, .
     return (
         _rms(errors_m),
         errors_m.max() if len(errors_m) else math.nan,
-        np.nanmin(own["gap_m"]) if ahead >= 0 else math.nan,
-        float(np.mean(own["mode"] != own_mode)),
+        outcome.least_gap_m,
+        float(np.mean(own["mode"] != outcome.own_mode)),
         math.sqrt(2.0) * float(np.std(own["speed_mps"])),
         _rms(own["accel_mps2"][behind]) / wave_ahead_mps2 if wave_ahead_mps2 > _LEAST_WAVE_MPS2 else math.nan,
     )

@@ -1,0 +1,82 @@
+"""Watches the controlled vehicles from outside, and so by their true gaps and speeds."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+
+from grimmsim.geometry.road import Road
+from grimmsim.motion.lane_ahead import forward_part, next_ahead
+from grimmsim.motion.truth import ACCELERATION, VELOCITY
+from grimmsim.platoon.control import Mode
+from grimmsim.records import Array
+from grimmsim.results.platoon import Outcome, summarise_platoon
+from grimmsim.simulation.engine import Engine
+from grimmsim.simulation.timeline import Stage
+from grimmsim.table import Table
+from grimmsim.timebase import NS_PER_S, ticks
+
+_GAP_WATCH_HZ = 20  # whatever the rate of recording, so that a thin record hides no collision
+_CODES = ("vehicle", "ahead", "mode")
+_COLUMNS = (
+    *("time_s", *_CODES, "gap_m", "desired_gap_m", "gap_error_m"),
+    *("speed_mps", "ahead_speed_mps", "accel_mps2", "ahead_accel_mps2", "command_mps2"),
+)
+
+
+class Driver(Protocol):
+    command_mps2: float
+
+    @property
+    def mode(self) -> Mode: ...
+
+    def desired_gap_m(self, speed_mps: float) -> float: ...
+
+
+class DrivingLog:
+    def __init__(self, engine: Engine, road: Road, drivers: Mapping[int, Driver]) -> None:
+        self._engine, self._road, self._scene = engine, road, engine.feed.scene
+        self._vehicles = np.array(sorted(drivers), dtype=np.int64)
+        self._drivers = [drivers[vehicle] for vehicle in sorted(drivers)]
+        self._least_gaps_m = np.full(len(drivers), np.nan)
+        self._hit: list[set[int]] = [set() for _ in drivers]
+        self._blocks: list[Array] = [np.empty((len(_COLUMNS), 0))]
+        engine.timeline.every(ticks(_GAP_WATCH_HZ), Stage.RECORD, self._watch_gaps)
+        engine.timeline.every(ticks(engine.world.record.rate_hz), Stage.RECORD, self._record)
+
+    def tables(self) -> dict[str, Table]:
+        names, world = self._engine.names, self._engine.world
+        columns = dict(zip(_COLUMNS, np.concatenate(self._blocks, axis=1), strict=True))
+        columns |= {name: columns[name].astype(np.int32) for name in _CODES}
+        series = Table(columns, {"vehicle": names, "ahead": names, "mode": [mode.name.lower() for mode in Mode]})
+        outcomes = {
+            vehicle: Outcome(Mode[settings.model.upper()], least_gap_m, len(hit))
+            for vehicle, least_gap_m, hit in zip(self._vehicles.tolist(), self._least_gaps_m, self._hit, strict=True)
+            if (settings := world.vehicles[names[vehicle]].controller)
+        }
+        return {"platoon": series, "platoon_summary": summarise_platoon(series, outcomes)}
+
+    def _watch_gaps(self, time_ns: int) -> None:
+        ahead, gaps_m = next_ahead(self._scene, self._road, time_ns, self._vehicles)
+        np.fmin(self._least_gaps_m, gaps_m, out=self._least_gaps_m)
+        for row in (gaps_m < 0).nonzero()[0]:
+            self._hit[row].add(int(ahead[row]))
+
+    def _record(self, time_ns: int) -> None:
+        vehicles, truth = self._vehicles, self._scene.at(time_ns)
+        ahead, gaps_m = next_ahead(self._scene, self._road, time_ns, vehicles)
+        # One more element, which the index -1 of "nobody ahead" finds.
+        speeds, accels = (np.append(forward_part(truth, vector), np.nan) for vector in (VELOCITY, ACCELERATION))
+        own_speeds = speeds[vehicles]
+        modes, desired_m, commands = np.reshape(
+            [
+                (driver.mode, driver.desired_gap_m(speed), driver.command_mps2)
+                for driver, speed in zip(self._drivers, own_speeds.tolist(), strict=True)
+            ],
+            (-1, 3),
+        ).T
+        desired_m[(ahead < 0) | (modes == Mode.CRUISE)] = np.nan
+        times_s = np.full(len(vehicles), time_ns / NS_PER_S)
+        gaps = (gaps_m, desired_m, gaps_m - desired_m)
+        motion = (own_speeds, speeds[ahead], accels[vehicles], accels[ahead], commands)
+        self._blocks.append(np.array([times_s, vehicles, ahead, modes, *gaps, *motion])[:, ~np.isnan(own_speeds)])
