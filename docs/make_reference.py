@@ -14,6 +14,7 @@ from grimmsim.plugin import Plugin
 from grimmsim.sensing.log_settings import LogOptions
 from grimmsim.studies.settings import StudySettings
 from grimmsim.tracking.settings import ModelSettings
+from grimmsim.world.meanings import meaning
 from grimmsim.world.presets import preset_names
 from grimmsim.world.schema import WorldFile
 from grimmsim.world.shape import Shape, shape_of
@@ -70,12 +71,12 @@ def section(model: type[BaseModel], paths: list[str]) -> str:
         text += f" It also takes the keys of {link(base)}."
     lines = [f"## {title(model)}", "", text.strip(), "", "| Key | Value | Unit | Default | Meaning |", "|---" * 5 + "|"]
     for name, field in model.model_fields.items():
-        if base and name in base.model_fields and base.model_fields[name].description == field.description:
+        if base and name in base.model_fields and meaning(base, name) == meaning(model, name):
             continue
         key = field.alias or name
         value = ", ".join(dict.fromkeys(values(shape_of(model).child(key))))
-        meaning = " ".join((field.description or "Chooses this model." * (key == "model")).split())
-        cells = [f"`{key}`", value, unit(key), default(field), meaning]
+        text = meaning(model, key) or "Chooses this model." * (key == "model")
+        cells = [f"`{key}`", value, unit(key), default(field), text]
         lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
     return "\n".join(lines)
 

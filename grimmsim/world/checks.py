@@ -19,6 +19,7 @@ def check_world(world: World, document: Section) -> list[str]:
     """Raise InputError for the first fault, or return warnings. `document` knows where each key was written."""
     if not world.vehicles:
         raise refusal(document, (), "a world needs a vehicle, as in `vehicles: {car: {imu: thesis, gps: thesis}}`")
+    check_limits(world, document)
     is_replay = world.is_replay
     if world.duration_s is None and not is_replay:
         raise refusal(document, (), "'duration_s' is missing; say how long to simulate, as in `duration_s: 60`")
@@ -27,9 +28,8 @@ def check_world(world: World, document: Section) -> list[str]:
         check_vehicle(world, name, document, is_replay)
     if not is_replay:
         _check_starts(world, document)
-    _check_places(world, document)
+    _check_places(world, document, is_replay)
     _check_names(world, document)
-    check_limits(world, document)
     return list(dict.fromkeys(_warnings(world, document)))[:_MOST_WARNINGS]
 
 
@@ -58,12 +58,12 @@ def _check_starts(world: World, document: Section) -> None:
                 )
 
 
-def _check_places(world: World, document: Section) -> None:
+def _check_places(world: World, document: Section, is_replay: bool) -> None:
     recorded = [name for name, vehicle in world.vehicles.items() if isinstance(vehicle.motion, RecordedMotion)]
     if world.road.follow is not None and world.road.follow not in recorded:
         cause = f"no vehicle with a recorded path is called '{world.road.follow}'"
         raise refusal(document, ("road", "follow"), f"{cause}; {suggestion(world.road.follow, recorded)}")
-    from_files = bool(recorded) or world.is_replay
+    from_files = bool(recorded) or is_replay
     for number, zone in enumerate(world.gps_zones):
         if zone.from_m is not None and from_files and "road" not in document:
             mend = f"add `road: {{follow: {recorded[0]}}}`, or give" if recorded else "give"

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from grimmsim.errors import InputError
 
 MAX_DEPTH = 32
-MAX_VALUES = 1_000_000
+MAX_VALUES = 5_000_000
 
 Key = str | int
 KeyPath = tuple[Key, ...]

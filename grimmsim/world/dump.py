@@ -44,8 +44,9 @@ def plain(world: World, *, keep_classes: bool = False) -> dict[str, Any]:
     for name, vehicle in world.vehicles.items():
         keys = data["vehicles"][name]
         if vehicle.imu is None:
-            for key in set(EQUIPMENT) - {"radio"}:
-                keys.pop(key, None)
+            for key in EQUIPMENT:
+                if isinstance(keys.get(key), dict):
+                    del keys[key]
         if is_replay:
             del keys["motion"]
         for entry in keys.get("compare", ()):

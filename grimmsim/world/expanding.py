@@ -8,7 +8,7 @@ from grimmsim.motion.settings import ScriptedMotion
 from grimmsim.world.document import KeyPath, Section, place_of, placed, refusal, shortened
 from grimmsim.world.merging import merged_keys
 from grimmsim.world.resolving import Resolver
-from grimmsim.world.schema import MAX_VEHICLES, Fleet, WorldFile
+from grimmsim.world.schema import MAX_VEHICLES, Crowds, Fleet, WorldFile
 from grimmsim.world.shape import shape_of
 from grimmsim.world.validation import validate
 
@@ -20,8 +20,8 @@ def expanded(document: Section, resolver: Resolver) -> tuple[Section, list[str]]
     if all(document.get(key) is None for key in GENERATORS):
         return document.without(*GENERATORS), []
     shape = shape_of(WorldFile)
-    part = document.without(*(key for key in document if key not in (*GENERATORS, "format", "duration_s")))
-    plan = validate(WorldFile, resolver.resolve(part, shape, document.place))
+    part = document.without(*(key for key in document if key not in Crowds.model_fields))
+    plan = validate(Crowds, resolver.resolve(part, shape, document.place))
     if sum(fleet.count for fleet in plan.fleets.values()) > MAX_VEHICLES:
         raise refusal(document, ("fleets",), f"a world holds at most {MAX_VEHICLES:,} vehicles; lower a `count`")
 
@@ -83,7 +83,7 @@ def _refuse_namesake(document: Section, name: str, source: str) -> None:
         raise refusal(document, path[:2], "a fleet makes a vehicle of this name too; rename it, or drop its start_m")
 
 
-def _recordings(plan: WorldFile) -> list[tuple[KeyPath, Traffic]]:
+def _recordings(plan: Crowds) -> list[tuple[KeyPath, Traffic]]:
     if isinstance(plan.traffic, tuple):
         return [(("traffic", number), traffic) for number, traffic in enumerate(plan.traffic)]
     return [(("traffic",), plan.traffic)] if plan.traffic else []

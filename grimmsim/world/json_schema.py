@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
 
+from grimmsim.world.meanings import meaning
 from grimmsim.world.presets import preset_names
 from grimmsim.world.shape import shape_of
 
@@ -17,6 +18,12 @@ class _Generator(GenerateJsonSchema):
 
     def tagged_union_schema(self, schema: Any) -> dict[str, Any]:
         return {"anyOf": [self.generate_inner(choice) for choice in schema["choices"].values()]}
+
+    def model_schema(self, schema: Any) -> dict[str, Any]:
+        generated = super().model_schema(schema)
+        for key, value in generated["properties"].items():
+            value["description"] = meaning(schema["cls"], key)
+        return generated
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False

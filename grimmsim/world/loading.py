@@ -116,7 +116,25 @@ def _build(source: Source, allow_code: bool) -> World:
         raise refusal(document, ("vehicles",), f"a world holds at most {MAX_VEHICLES:,} vehicles")
 
     document = resolver.resolve(document, shape, document.place)
-    world = validate(World, document, shape)
+    world = _validated(document)
     world._warnings = (*notices, *check_world(world, document))
     world._source, world._allow_code = source, allow_code
+    return world
+
+
+def _validated(document: Section) -> World:
+    """Vehicles that differ in motion alone, as a fleet's do, share the rest, which is validated once."""
+    firsts: dict[tuple[tuple[str, int], ...], str] = {}
+    twins: dict[str, str] = {}
+    if isinstance(document.get("vehicles"), Section):
+        document = document.copy()
+        vehicles = document["vehicles"] = document["vehicles"].copy()
+        for name, keys in vehicles.items():
+            if isinstance(keys, Section):
+                parts = {key: id(part) for key, part in keys.items() if key != "motion"}
+                if (first := firsts.setdefault(tuple(parts.items()), name)) != name:
+                    twins[name], vehicles[name] = first, keys.without(*parts)
+    world = validate(World, document, shape_of(WorldFile))
+    for name, first in twins.items():
+        world.vehicles[name] = world.vehicles[first].model_copy(update={"motion": world.vehicles[name].motion})
     return world

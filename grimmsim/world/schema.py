@@ -22,6 +22,8 @@ MAX_VEHICLES = 10_000
 MAX_SEED = 2**63 - 1
 _FEW_VEHICLES = 10
 
+_Duration = Annotated[Number, Field(ge=0.001, le=MAX_DURATION_S)]
+
 
 class RecordSettings(Settings):
     """What a run keeps. No key here changes the simulation."""
@@ -55,7 +57,7 @@ class World(Settings):
     """What results call it. By default, its file's name."""
     description: Annotated[str, Field(strict=True, max_length=10_000)] | None = None
     """A few words on what it shows."""
-    duration_s: Annotated[Number, Field(ge=0.001, le=MAX_DURATION_S)] | None = None
+    duration_s: _Duration | None = None
     """How long to simulate. It is required, except in a replay, which by default runs to the end of its logs."""
     seed: Annotated[Integer, Field(ge=0, le=MAX_SEED)] = 1
     """Fixes all noise. `--seed` goes over it."""
@@ -132,7 +134,7 @@ class Fleet(Settings):
     """From centre to centre within a lane. Give this or `gap_m`."""
     gap_m: NonNegative | None = None
     """From bumper to bumper within a lane."""
-    vehicle: Vehicle = Vehicle()
+    vehicle: Vehicle = Field(default_factory=Vehicle)
     """What each one is. The last row starts at its `motion.start_m`."""
 
     @model_validator(mode="after")
@@ -146,11 +148,10 @@ class Fleet(Settings):
         return self
 
 
-class WorldFile(World):
-    """A world as it is written."""
+class Crowds(Settings):
+    """The keys that make many vehicles at once."""
 
-    extends: Name | None = None
-    """A world to start from, by file or ready-made name. Mappings merge, lists replace, and `null` removes a key."""
+    duration_s: _Duration | None = None
     fleets: dict[Name, Fleet] = Field(default_factory=dict)
     """Many vehicles from a few lines, by the stem of their names."""
     traffic: (
@@ -160,3 +161,10 @@ class WorldFile(World):
         | None
     ) = None
     """A recording of many vehicles, or a list of them."""
+
+
+class WorldFile(Crowds, World):
+    """A world as it is written."""
+
+    extends: Name | None = None
+    """A world to start from, by file or ready-made name. Mappings merge, lists replace, and `null` removes a key."""

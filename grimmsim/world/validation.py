@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from grimmsim.errors import suggestion
 from grimmsim.world.document import KeyPath, Section, holds, refusal, shortened
+from grimmsim.world.meanings import meaning
 from grimmsim.world.shape import Shape, shape_of
 from grimmsim.world.yaml_reader import NUMBER
 
@@ -107,9 +108,7 @@ def _explain(faults: list[_Fault], root: Shape) -> tuple[KeyPath, str]:
     if kind == "missing":
         if isinstance(error["loc"][-1], int):
             return path, f"this list needs more than {len(value)} values"
-        field = root.at(path[:-1]).fields.get(str(path[-1]))
-        meaning = f" ({field[0].description.rstrip('.')})" if field and field[0].description else ""
-        return path[:-1], f"'{path[-1]}' is missing{meaning}"
+        return path[:-1], _missing_key(str(path[-1]), parent, root.at(path[:-1]))
     if kind in ("union_tag_invalid", "union_tag_not_found"):
         return _wrong_model(path, value, root.at(path))
     if kind in _EXPECTED or kind == "literal_error":
@@ -128,6 +127,13 @@ def _explain(faults: list[_Fault], root: Shape) -> tuple[KeyPath, str]:
         key, _, rest = cause.partition(": ")
         return ((*path, key), rest) if rest and key in root.at(path).fields else (path, cause)
     return path, error["msg"].replace("Input should", "must").replace("String should", "the text must")
+
+
+def _missing_key(key: str, mapping: Any, shape: Shape) -> str:
+    chosen = mapping.get("model") if isinstance(mapping, dict) else None
+    models = [model for model in shape.models if chosen in shape_of(model).model_names] or shape.models
+    text = next(filter(None, (meaning(model, key) for model in models)), "")
+    return f"'{key}' is missing" + (f" ({text.partition('. ')[0].rstrip('.')})" if text else "")
 
 
 def _stray_key(key: str, mapping: Any, shape: Shape) -> str:
@@ -164,7 +170,7 @@ def _wrong_type(faults: list[_Fault], shape: Shape) -> str:
     if isinstance(value, str):
         if {"float_type", "int_type"} & set(kinds):
             mend = _number_mend(value[:60])
-        if not mend and (choices or shape.model_names):
+        if not mend and (choices or set(shape.model_names) - {"custom"}):
             mend = suggestion(shortened(value), choices or shape.model_names)
             mend = "" if choices and mend.startswith("choose") else mend
     elif "string_type" in kinds and isinstance(value, int | float):

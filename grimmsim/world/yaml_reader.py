@@ -16,7 +16,7 @@ import yaml
 from grimmsim.errors import InputError
 from grimmsim.world.document import MAX_DEPTH, MAX_VALUES, Items, Place, Section, shortened
 
-MAX_FILE_BYTES = 4_000_000
+MAX_FILE_BYTES = 10_000_000
 
 NUMBER = re.compile(r"[-+]?(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][-+]?[0-9]+)?\Z")
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,39}\Z")

@@ -34,3 +34,7 @@ def test_the_acceptance_files_fit_the_schema(validators, shared):
 )
 def test_mistakes_do_not(validators, vehicle):
     assert not validators[False].is_valid({"vehicles": {"car": vehicle}})
+
+
+def test_keys_are_described(validators):
+    assert "How long to simulate" in validators[False].schema["properties"]["duration_s"]["description"]

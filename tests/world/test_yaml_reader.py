@@ -73,7 +73,7 @@ TOWER = "a0: &a0 []\n" + "".join(f"a{level}: &a{level} [*a{level - 1}]\n" for le
         ("a: 1e999", "not a finite number"),
         ("a: &a [*a]", "*a is used inside &a itself"),
         ("a: *b", "*b has no &b above it"),
-        (BOMB, "line 7: more than 1,000,000 values"),
+        (BOMB, "line 7: more than 5,000,000 values"),
         (TOWER, "nested more than 32 levels"),
         ("a: " + "[" * 2000 + "]" * 2000, "nested more than 32 levels"),
         ("a: !!python/object/apply:os.getcwd []", "tags"),
@@ -85,7 +85,7 @@ TOWER = "a0: &a0 []\n" + "".join(f"a{level}: &a{level} [*a{level - 1}]\n" for le
         ("a: {<<: 3}", "<< takes the alias of a mapping"),
         ("# nothing", "the file is empty"),
         ("- a", "key: value"),
-        ("#" * (MAX_FILE_BYTES + 1), "at most 4 MB"),
+        ("#" * (MAX_FILE_BYTES + 1), "at most 10 MB"),
     ],
     ids=lambda text: text[:25],
 )
