@@ -14,7 +14,7 @@ from grimmsim.formats.cells import BadCell, to_times
 from grimmsim.formats.quantities import NO_TIME, TIME, Quantity
 from grimmsim.formats.rows import Rows
 from grimmsim.formats.table import read_table
-from grimmsim.formats.text import opened, wide_encoding
+from grimmsim.formats.text import PARQUET_MARK, opened, read_text, wide_encoding
 from grimmsim.formats.timescales import WEEK_NS, shift_to_utc_ns
 
 _START_BYTES = 1 << 16
@@ -38,7 +38,7 @@ def find_format(source: Any) -> str:
         return "gpx" if re.search(rb"<(\w+:)?gpx[\s>]", start) or ".gpx" in path.name.lower() else "sumo"
     if source.columns:
         return "table"
-    if start.startswith(b"PAR1") or sumo.TABLE_HEADER.match(start):
+    if sumo.TABLE_HEADER.match(start.replace(b'"', b"")):
         return "sumo"
     if nmea.SENTENCE.search(start) or ".nmea" in path.name.lower():
         return "nmea"
@@ -87,6 +87,8 @@ def stated_zero_ns(source: Any, rows: Rows) -> int:
 def _start(path: Path) -> bytes:
     with opened(path) as stream:
         start = stream.read(_START_BYTES)
-    if not start.startswith((b"PAR1", *_BAG_STARTS)) and (encoding := wide_encoding(start[:400])):
+    if start.startswith(PARQUET_MARK):
+        return read_text(path)[:_START_BYTES]
+    if not start.startswith(_BAG_STARTS) and (encoding := wide_encoding(start[:400])):
         start = start.decode(encoding, errors="replace").encode()
     return start.removeprefix(b"\xef\xbb\xbf")

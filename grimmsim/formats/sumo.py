@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
 from grimmsim.errors import InputError
 from grimmsim.formats.layout import cut_cells, find_layout
@@ -35,7 +34,7 @@ _Texts = tuple[Sequence[int], dict[str, list[str]], str]  # lines, the cells of 
 def read_fcd(path: Path, options: RecordingOptions, start: bytes) -> Rows:
     """Positions are those of the front bumper. Persons and containers are left out. `start` opens the file."""
     is_xml = start.lstrip().startswith(b"<")
-    lines, cells, first_step = _from_xml(path) if is_xml else _from_table(path, options, start.startswith(b"PAR1"))
+    lines, cells, first_step = _from_xml(path) if is_xml else _from_table(path, options)
     if not len(lines):
         raise InputError(f"{path}: lists no vehicle; SUMO writes them with --fcd-output")
     for name in ("time", "id", "x", "y"):
@@ -44,7 +43,7 @@ def read_fcd(path: Path, options: RecordingOptions, start: bytes) -> Rows:
     columns = {name: (*_ATTRIBUTES[name], texts) for name, texts in cells.items() if any(texts)}
     rows = rows_from_text(path, lines, columns, options.bad_rows == "skip")
     began = rows_from_text(path, [1], {"time": (*_ATTRIBUTES["time"], [first_step])}, False)
-    rows = replace(rows, first_ns=int(began["time"][0]), place_word="row" if start[:4] == b"PAR1" else "line")
+    rows = replace(rows, first_ns=int(began["time"][0]))
     if "up" in rows:
         rows = rows.adding(up=np.nan_to_num(rows["up"]))
     if not _is_in_degrees(rows, said_so=b'fcd-output.geo value="true"' in start):
@@ -72,24 +71,14 @@ def _from_xml(path: Path) -> _Texts:
     return lines, cells, steps[0] if steps else ""
 
 
-def _from_table(path: Path, options: RecordingOptions, is_parquet: bool) -> _Texts:
-    if is_parquet:
-        import pyarrow.parquet as parquet
-
-        try:
-            table = parquet.read_table(path)
-            columns = {name: table[name].cast(pa.string()).fill_null("") for name in table.column_names}
-        except (pa.ArrowException, OSError, ValueError):
-            raise InputError(f"{path}: the Parquet file is damaged or cut short") from None
-        lines = np.arange(len(table)) + 1
-    else:
-        text = read_text(path, options.encoding)
-        layout = find_layout(path, text, options, ["time", "timestep_time", "id", "vehicle_id"])
-        cut = cut_cells(path, text, layout, range(len(layout.headers)))
-        columns, lines = {layout.headers[at]: column for at, column in cut.columns.items()}, cut.lines
-        # SUMO ends every line, so a last line with no end has been cut.
-        if not text.endswith(b"\n") and len(lines) and cut.counts[-1] < len(layout.headers):
-            raise InputError(f"{path}, line {lines[-1]}: the file is cut short")
+def _from_table(path: Path, options: RecordingOptions) -> _Texts:
+    text = read_text(path, options.encoding)
+    layout = find_layout(path, text, options, ["time", "timestep_time", "id", "vehicle_id"])
+    cut = cut_cells(path, text, layout, range(len(layout.headers)))
+    columns, lines = {layout.headers[at]: column for at, column in cut.columns.items()}, cut.lines
+    # SUMO ends every line, so a last line with no end has been cut.
+    if not text.endswith(b"\n") and len(lines) and cut.counts[-1] < len(layout.headers):
+        raise InputError(f"{path}, line {lines[-1]}: the file is cut short")
     cells = {name.rpartition("_")[2]: np.array(column.to_pylist(), object) for name, column in columns.items()}
     if "time" not in cells or "id" not in cells or not len(lines):
         raise InputError(f"{path}: is not SUMO's floating-car output, with a time and an id in each row")

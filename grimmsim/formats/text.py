@@ -11,6 +11,7 @@ from pathlib import Path
 from grimmsim.errors import InputError
 
 MAX_BYTES = 2 * 1024**3 - 1  # after unpacking
+PARQUET_MARK = b"PAR1"
 _CHUNK_BYTES = 1 << 24
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,7 +22,6 @@ _MARKS = [
 _OTHER_FILES = {
     b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"PAR1": "a Parquet file; save it as CSV",
     b"MATLAB 5": "a MATLAB file; save it as CSV with writetable",
     b"MATLAB 7": "a MATLAB file; save it as CSV with writetable",
     b"version https://git-lfs": "a Git LFS pointer; fetch the file with `git lfs pull`",
@@ -56,6 +56,8 @@ def read_bytes(path: Path) -> bytes:
 def read_text(path: Path, encoding: str | None = None) -> bytes:
     """The file as UTF-8 with no byte-order mark, and with lines that end in a line feed."""
     data = read_bytes(path)
+    if data.startswith(PARQUET_MARK):
+        return _parquet_as_csv(path, data)
     for start, what in _OTHER_FILES.items():
         if data.startswith(start):
             raise InputError(f"{path}: is {what}")
@@ -70,6 +72,18 @@ def read_text(path: Path, encoding: str | None = None) -> bytes:
     if not data or data.isspace():
         raise InputError(f"{path}: is empty")
     return data
+
+
+def _parquet_as_csv(path: Path, data: bytes) -> bytes:
+    import pyarrow as pa
+    from pyarrow import csv, parquet
+
+    try:
+        text = pa.BufferOutputStream()
+        csv.write_csv(parquet.ParquetFile(pa.BufferReader(data)).read(use_threads=False), text)
+    except (pa.ArrowException, OSError, ValueError):
+        raise InputError(f"{path}: the Parquet file is damaged, cut short or not a flat table") from None
+    return text.getvalue().to_pybytes()
 
 
 def wide_encoding(start: bytes) -> str | None:

@@ -17,7 +17,7 @@ from grimmsim.timebase import NS_PER_S, SECONDS_PER_NS
 
 _WINDOWS_S = (2.0, 4.0, 8.0, 16.0)
 _RETRY_NS = NS_PER_S // 2
-_GRAVITY = np.array([0.0, 0.0, -GRAVITY_MPS2])
+_VERTICAL_BIAS_MPS2 = 0.3  # the prior; it also holds the scale error, and local gravity
 _SLIP_MPS = 0.3
 _ROAD_TILT_RAD = 0.15  # the prior on roll and pitch
 _GOOD_YAW_RAD, _GOOD_TILT_RAD = 0.04, 0.025
@@ -90,7 +90,7 @@ def _standing_bias(samples: Array, from_ns: int, until_ns: int, imu: ImuSpec) ->
 
 
 class _Window:
-    """The unknowns are the IMU's position, velocity, and roll, pitch and yaw, at the first fix."""
+    """The unknowns are the IMU's position, velocity, and roll, pitch and yaw at the first fix, and its vertical bias."""
 
     def __init__(
         self,
@@ -122,7 +122,7 @@ class _Window:
         speed = np.hypot(east, north) / self._times[-1]
         guess = np.r_[0.0, 0.0, 0.0, speed * np.cos(course), speed * np.sin(course), 0.0, 0.0, 0.0]
         yaws = [self._yaw[0]] if self._yaw else [course] if speed > _FASTEST_REVERSE_MPS else [course, course + np.pi]
-        fits = [least_squares(self._residuals, np.r_[guess, yaw], method="lm", max_nfev=300) for yaw in yaws]
+        fits = [least_squares(self._residuals, np.r_[guess, yaw, 0.0], method="lm", max_nfev=300) for yaw in yaws]
         fit = min(fits, key=lambda each: each.cost)
         if (
             len(fits) > 1
@@ -132,7 +132,7 @@ class _Window:
             if not last_chance:
                 return None  # forwards and backwards fit alike so far
             fit = fits[0]
-        misfit = 2 * fit.cost / max(len(fit.fun) - 9, 1)
+        misfit = 2 * fit.cost / max(len(fit.fun) - len(fit.x), 1)
         covariance = np.linalg.pinv(fit.jac.T @ fit.jac) * max(misfit, 1.0)
         tilt_rad, yaw_rad = np.sqrt(covariance.diagonal()[6:8].max()), np.sqrt(covariance[8, 8])
         lenience = 3.0 if last_chance else 1.0
@@ -142,11 +142,12 @@ class _Window:
 
     def _path(self, unknowns: Array, lever_arm_body: Triple) -> tuple[Array, Array, Array]:
         """The positions (from the first fix), velocities and attitudes of a point on the body, at each fix."""
-        first = Rotation.from_euler("xyz", unknowns[6:]).as_matrix()
+        first = Rotation.from_euler("xyz", unknowns[6:9]).as_matrix()
         attitudes, times = first @ self._turned, self._times[:, None]
         arm = np.subtract(lever_arm_body, self._imu.lever_arm_body)
-        positions = unknowns[:3] + unknowns[3:6] * times + self._moved @ first.T + _GRAVITY * times**2 / 2
-        velocities = unknowns[3:6] + self._gained @ first.T + _GRAVITY * times
+        gravity = np.array([0.0, 0.0, -GRAVITY_MPS2 - unknowns[9]])
+        positions = unknowns[:3] + unknowns[3:6] * times + self._moved @ first.T + gravity * times**2 / 2
+        velocities = unknowns[3:6] + self._gained @ first.T + gravity * times
         swing = np.einsum("nij,nj->ni", attitudes, np.cross(self._rates, arm))
         return positions + attitudes @ arm, velocities + swing, attitudes
 
@@ -161,6 +162,7 @@ class _Window:
             np.nan_to_num(velocities - fixes.velocities) / self._velocity_sigma,
             slip[:, 1:] / slip_sigma,
             unknowns[6:8] / _ROAD_TILT_RAD,
+            unknowns[9:] / _VERTICAL_BIAS_MPS2,
             np.array([(unknowns[8] - self._yaw[0]) / self._yaw[1] if self._yaw else 0.0]),
         ]
         return np.concatenate([part.ravel() for part in parts])
@@ -171,7 +173,7 @@ class _Window:
             return np.r_[positions[-1], velocities[-1]]
 
         end = at_end(unknowns)
-        jacobian = np.column_stack([(at_end(unknowns + step) - end) / 1e-6 for step in 1e-6 * np.eye(9)])
+        jacobian = np.column_stack([(at_end(unknowns + step) - end) / 1e-6 for step in 1e-6 * np.eye(len(unknowns))])
         sigmas = _SAFETY * np.sqrt((jacobian @ covariance @ jacobian.T).diagonal())
         accel_bias = np.hypot(self._imu.accel.bias_sigma, self._imu.accel.turn_on_sigma)
         return Start(

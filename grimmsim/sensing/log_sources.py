@@ -8,6 +8,9 @@ import numpy as np
 from grimmsim.records import IMU_STAMP, Array, GpsFix, Scan, WheelSpeed
 from grimmsim.sensing.log_radar import RadarLog
 from grimmsim.sensing.source import Reading
+from grimmsim.timebase import NS_PER_S
+
+Span = tuple[int, int]
 
 
 class ReplayedImu:
@@ -21,12 +24,15 @@ class ReplayedImu:
 
 
 class _Replayed:
-    def __init__(self, times_ns: Array, latency_ns: int) -> None:
+    """Gives the rows within `span_ns`, both ends included."""
+
+    def __init__(self, times_ns: Array, span_ns: Span, latency_ns: int) -> None:
         self.latency_ns = latency_ns
-        self._times_ns = times_ns
+        self._times_ns, self._span_ns = times_ns, span_ns
 
     def instants(self) -> Iterator[int]:
-        return iter(self._times_ns[self._times_ns >= 0].tolist())
+        first, last = self._span_ns
+        return iter(self._times_ns[(self._times_ns >= first) & (self._times_ns <= last)].tolist())
 
     def _row(self, time_ns: int) -> int:
         return int(self._times_ns.searchsorted(time_ns))
@@ -41,10 +47,20 @@ class GpsLog:
     clear: Array
     marked: Array  # whether the log itself marks the instant as an outage
 
+    def lacks_fixes(self, times_ns: Array) -> Array:
+        """Whether each instant falls where the log marks an outage, or has no fixes for more than a second."""
+        edges = self.times_ns
+        period_ns = np.median(np.diff(edges)) if len(edges) > 1 else NS_PER_S
+        longest_ns = max(NS_PER_S, 2.5 * period_ns)
+        row = np.searchsorted(edges, times_ns, "right") - 1
+        since_ns, gap_ns = times_ns - edges[row], np.r_[np.diff(edges), times_ns.max(initial=0) - edges[-1]][row]
+        within = self.marked[row] | ((gap_ns > longest_ns) & (since_ns >= period_ns))
+        return np.where(row < 0, edges[0] > longest_ns, within)
+
 
 class ReplayedGps(_Replayed):
-    def __init__(self, log: GpsLog, withheld: Array, latency_ns: int) -> None:
-        super().__init__(log.times_ns, latency_ns)
+    def __init__(self, log: GpsLog, withheld: Array, span_ns: Span, latency_ns: int) -> None:
+        super().__init__(log.times_ns, span_ns, latency_ns)
         self._log, self._withheld = log, withheld | np.isnan(log.given[:, 0])
 
     def measure(self, time_ns: int, stamp_ns: int) -> Reading:
@@ -61,8 +77,8 @@ def _fix(stamp_ns: int, values: Array) -> GpsFix:
 
 
 class ReplayedWheels(_Replayed):
-    def __init__(self, times_ns: Array, speeds_mps: Array, latency_ns: int) -> None:
-        super().__init__(times_ns, latency_ns)
+    def __init__(self, times_ns: Array, speeds_mps: Array, span_ns: Span, latency_ns: int) -> None:
+        super().__init__(times_ns, span_ns, latency_ns)
         self._speeds_mps = speeds_mps
 
     def measure(self, time_ns: int, stamp_ns: int) -> Reading:
@@ -70,8 +86,8 @@ class ReplayedWheels(_Replayed):
 
 
 class ReplayedRadar(_Replayed):
-    def __init__(self, log: RadarLog, radar_index: int, latency_ns: int) -> None:
-        super().__init__(log.rows["time"], latency_ns)
+    def __init__(self, log: RadarLog, radar_index: int, span_ns: Span, latency_ns: int) -> None:
+        super().__init__(log.rows["time"], span_ns, latency_ns)
         self._log, self._index = log, radar_index
 
     def measure(self, time_ns: int, stamp_ns: int) -> Reading:

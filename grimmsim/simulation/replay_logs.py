@@ -136,20 +136,20 @@ def _check_overlap(rows: Rows, other: Rows, *, may_be_later: bool = False) -> No
 
 
 def _duration_s(world: World, files: dict[str, _Files], zero_ns: int, notices: list[str]) -> float:
-    """A filter cannot go on without its IMU, so the replay ends with the first IMU log that does."""
+    """By default, until the last IMU log ends. A vehicle leaves the replay when its own does."""
     ends_s = {name: (int(each.rows["imu"]["time"][-1]) - zero_ns) / NS_PER_S for name, each in files.items()}
-    name = min(ends_s, key=lambda name: ends_s[name])
-    rows, end_s = files[name].rows["imu"], ends_s[name]
-    slack_s = 2 * float(np.median(np.diff(rows["time"]))) * SECONDS_PER_NS
-    if end_s <= 0 or int(rows["time"][0]) - zero_ns > MAX_DURATION_S * NS_PER_S:
+    rows, end_s = files[max(ends_s, key=lambda name: ends_s[name])].rows["imu"], max(ends_s.values())
+    if not 0 < end_s <= MAX_DURATION_S and not (end_s > 0 and world.duration_s):
         raise rows.error(None, "time", f"the log ends at {end_s:.6g} s, counted from time zero; check `time_zero`")
-    if world.duration_s is None:
-        if max(ends_s.values()) > end_s + 1:
-            notices.append(f"the replay ends at {end_s:.1f} s with the IMU log of '{name}'; other logs go on")
-        return min(end_s, MAX_DURATION_S)
-    if world.duration_s > end_s + slack_s:
-        raise rows.error(-1, None, f"the log ends at {end_s:.6g} s, but `duration_s` is {world.duration_s:g}; lower it")
-    return world.duration_s
+    duration_s = world.duration_s or end_s
+    if duration_s > end_s + 2 * float(np.median(np.diff(rows["time"]))) * SECONDS_PER_NS:
+        raise rows.error(-1, None, f"the log ends at {end_s:.6g} s, but `duration_s` is {duration_s:g}; lower it")
+    notices += [
+        f"'{name}' leaves at {at_s:.1f} s, where its IMU log ends"
+        for name, at_s in ends_s.items()
+        if at_s < duration_s - 1
+    ]
+    return duration_s
 
 
 def _vehicle_logs(

@@ -1,0 +1,42 @@
+"""`grimmsim export`: a stored run, in forms that other tools read."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from grimmsim.cli.console import announce_compiling, say, warn
+from grimmsim.cli.options import AllowCode, Overwrite
+
+
+class Form(StrEnum):
+    MEASUREMENTS = "measurements"
+    TUM = "tum"
+
+
+def command(
+    run: Annotated[Path, typer.Argument(metavar="DIR", help="A stored run.")],
+    form: Annotated[Form, typer.Option("--as", help="Raw measurements for `replay`, or TUM trajectories for evo.")],
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="DIR", help="Where the files go. By default, a folder in the run's.")
+    ] = None,
+    overwrite: Overwrite = False,
+    allow_code: AllowCode = False,
+) -> None:
+    """Write a run's raw measurements as CSV logs, or its trajectories in the TUM format."""
+    folder = out or run / form.value
+    if form is Form.TUM:
+        from grimmsim.results.export_tum import export_tum
+        from grimmsim.results.store import open_run
+
+        for row in export_tum(open_run(run), folder, overwrite=overwrite).itertuples():
+            errors = f": RMSE {row.rmse_3d_m:.9f} m in 3-D, {row.rmse_m:.9f} m horizontal, against {row.truth}"
+            say(f"{folder / row.file}{errors if row.truth else ''}")
+    else:
+        announce_compiling()
+        from grimmsim.simulation.replay_export import REPLAY_FILE, export_measurements
+
+        for notice in export_measurements(run, folder, overwrite=overwrite, allow_code=allow_code):
+            warn(notice)
+        say(f"Logs: {folder}\nA world that replays them: {folder / REPLAY_FILE}")
