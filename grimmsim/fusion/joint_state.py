@@ -1,0 +1,161 @@
+"""A filter's state that grows by a base's states when the base joins, and shrinks when it goes."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grimmsim.compiled import kernel
+from grimmsim.fusion.joint_feed import Feed
+from grimmsim.fusion.joint_member import Arrays, Member
+from grimmsim.navigation.layout import DECAY, DENSITY, DEPENDENT, INDEPENDENT, PROCESS_ROWS, RATE_STATE, SHARED_SHARE
+from grimmsim.navigation.state import InsState
+from grimmsim.records import Array, Start
+from grimmsim.specs import ImuSpec
+from grimmsim.timebase import SECONDS_PER_NS
+
+_CLOCK_TIME_S = 1000.0  # over which the offset between two clocks may change by its own sigma. Our value.
+_SHARES = np.geomspace(1e-3, 0.9, 16)  # the weights that intersection tries for the states already held
+
+
+@dataclass(frozen=True, slots=True)
+class Base:
+    place: int  # among the solutions
+    peer: int  # its row among the peers
+    member: Member
+    process: Array
+    offset: int
+    clock_state: int  # how far its clock is ahead of this vehicle's; -1 if the filter is told that it is not
+
+
+class Progress(NamedTuple):
+    next_frame: int
+    linked_ns: int  # the last return that tied the base to this vehicle
+
+
+class Invitation(NamedTuple):
+    """A base that joins if and when the frame that follows its feed turns up."""
+
+    feed: Feed
+    peer: int
+    stamp_ns: int
+
+
+class JointState(InsState):
+    """With no base it is a split filter's state. With any, its covariance is one part, all of which others may share.
+
+    The three dictionaries go by sender.
+    """
+
+    def __init__(self, imu: ImuSpec, start: Start) -> None:
+        super().__init__(imu, start, split=True)
+        self.bases: dict[int, Base] = {}
+        self.progress: dict[int, Progress] = {}
+        self.invited: dict[int, Invitation] = {}
+        self._in_place: list[Array] = []
+
+    @property
+    def arrays(self) -> Arrays:
+        return self.mean, self.covariance, self.solutions
+
+    def remember(self, array: Array) -> None:
+        self._in_place.append(array.reshape(-1).view(np.uint8))
+
+    def snapshot(self) -> list[Any]:
+        swapped = self.mean, self.covariance, self.solutions.view(np.uint8), self.bases, self.progress, self.invited
+        return [each.copy() for each in (*swapped, *self._in_place)]
+
+    def restore(self, snapshot: list[Any]) -> None:
+        self.mean, self.covariance, solutions, self.bases, self.progress, self.invited = (
+            each.copy() for each in snapshot[:6]
+        )
+        self.solutions = solutions.view(self.solutions.dtype)
+        for array, saved in zip(self._in_place, snapshot[6:], strict=True):
+            array[...] = saved
+
+    def join(self, sender: int, clock_sigma_s: float) -> Base:
+        """Append an invited base's states, from its own estimate of them.
+
+        That estimate may share errors with ours, in a way that nobody knows. diag(P / w, B / (1 - w)) bounds the joint
+        covariance for any such correlation. Our independent part is spared, unless the base has taken aid.
+        """
+        feed, peer, stamp_ns = self.invited.pop(sender)
+        held, size, process = len(self.mean), len(feed.mean), feed.member.state.process
+        has_clock = clock_sigma_s > 0
+        covariance = np.zeros((1, held + size + has_clock, held + size + has_clock))
+        spared = self.covariance[INDEPENDENT] * (len(self.covariance) > 1 and not feed.is_aided)
+        covariance[0, :held, :held], share = _intersect(spared, self.covariance.sum(axis=0) - spared, size)
+        covariance[0, held : held + size, held : held + size] = feed.covariance / share
+        if has_clock:
+            covariance[0, -1, -1] = clock_sigma_s**2
+            process = np.hstack([process, np.zeros((PROCESS_ROWS, 1))])
+            process[[DENSITY, RATE_STATE], -1] = clock_sigma_s**2 / _CLOCK_TIME_S, -1
+
+        self.mean, self.covariance = np.concatenate([self.mean, feed.mean, np.zeros(int(has_clock))]), covariance
+        self.solutions = np.concatenate([self.solutions, feed.solution], dtype=self.solutions.dtype)
+        self.solutions["offset"][-1] = held
+        clock_state = held + size if has_clock else -1
+        self.bases[sender] = Base(len(self.solutions) - 1, peer, feed.member, process, held, clock_state)
+        self.progress[sender] = Progress(feed.next_frame, stamp_ns)
+        return self.bases[sender]
+
+    def drop(self, sender: int) -> None:
+        """Marginalise a base's states. What they taught this vehicle stays, as errors that others may share."""
+        gone = self.bases.pop(sender)
+        del self.progress[sender]
+        size = gone.process.shape[1]
+        kept = np.delete(np.arange(len(self.mean)), slice(gone.offset, gone.offset + size))
+        whole = self.covariance[0][np.ix_(kept, kept)]
+        self.mean, self.covariance = self.mean[kept], np.zeros((1 if self.bases else 2, len(kept), len(kept)))
+        self.covariance[0 if self.bases else DEPENDENT] = whole
+        self.solutions = np.delete(self.solutions, gone.place)
+        self.solutions["offset"][gone.place :] -= size
+        for other, base in self.bases.items():
+            if base.place > gone.place:
+                moved = base.offset - size, base.clock_state - size if base.clock_state >= 0 else -1
+                self.bases[other] = Base(base.place - 1, base.peer, base.member, base.process, *moved)
+
+    def share_gps_noise(self, base: Base, from_ns: int) -> None:
+        """After a base has moved on from a stamp, correlate its new GPS error with that of the other receivers."""
+        if base.member.gps_error is None:
+            return
+        stamps_ns = self.solutions["stamp_ns"].tolist()
+        others = [(0, self.blocks.get("gps_error"), self.process, stamps_ns[base.place])]
+        others += [
+            (each.offset, each.member.gps_error, each.process, stamps_ns[each.place])
+            for each in self.bases.values()
+            if each is not base
+        ]
+        own = base.offset, base.member.gps_error, base.process
+        for offset, first, process, reached_ns in others:
+            span_ns = min(stamps_ns[base.place], reached_ns) - from_ns  # whichever of the two comes later adds it
+            if first is not None and span_ns > 0:
+                _add_common_noise(self.covariance[0], *own, offset, first, process, span_ns * SECONDS_PER_NS)
+
+
+def _intersect(spared: Array, shared: Array, added: int) -> tuple[Array, float]:
+    """`spared + shared / w`, and 1 - w, for the w that gives the least determinant with `added` more states."""
+    if not shared.any():
+        return spared, 1.0
+    inflated = spared + shared / _SHARES[:, None, None]
+    best = np.argmin(np.linalg.slogdet(inflated)[1] - added * np.log1p(-_SHARES))
+    return inflated[best], 1.0 - _SHARES[best]
+
+
+@kernel
+def _add_common_noise(
+    covariance: Array,
+    offset: int,
+    first: int,
+    process: Array,
+    other_offset: int,
+    other_first: int,
+    other_process: Array,
+    span_s: float,
+) -> None:
+    for axis in range(3):
+        one, other = process[:, first + axis], other_process[:, other_first + axis]
+        density = np.sqrt(one[DENSITY] * one[SHARED_SHARE] * other[DENSITY] * other[SHARED_SHARE])
+        common = density * span_s / (1.0 + 0.5 * (one[DECAY] + other[DECAY]) * span_s)
+        covariance[offset + first + axis, other_offset + other_first + axis] += common
+        covariance[other_offset + other_first + axis, offset + first + axis] += common

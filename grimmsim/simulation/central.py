@@ -1,0 +1,65 @@
+"""Wires the central yardstick to every vehicle's sensors, and records it for those that ask."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from grimmsim.errors import RunError
+from grimmsim.fusion.central import CentralFilter
+from grimmsim.fusion.joint_member import Member
+from grimmsim.records import Array
+from grimmsim.results.recording import Recording
+from grimmsim.results.result import TableSource
+from grimmsim.sensing.source import Reading
+from grimmsim.simulation.engine import Engine
+from grimmsim.simulation.recorder import Recorder
+from grimmsim.simulation.timeline import Stage
+from grimmsim.timebase import NS_PER_S, ticks
+from grimmsim.world.specs import vehicle_spec
+
+
+class Central:
+    """One filter for each name under which `central` is compared."""
+
+    def __init__(self, engine: Engine, recorder: Recorder) -> None:
+        entries = (settings for agent in engine.agents.values() for settings in agent.settings.filters)
+        for name in sorted({settings.name for settings in entries if settings.model == "central"}):
+            _Yardstick(engine, recorder, name)
+
+    def finish(self, recording: Recording) -> Mapping[str, TableSource]:
+        return {}
+
+
+class _Yardstick:
+    """A vehicle that does not list it takes part with the settings of its own filter."""
+
+    def __init__(self, engine: Engine, recorder: Recorder, name: str) -> None:
+        self._engine, self._name, members = engine, name, {}
+        self._best_case = set()  # the vehicles whose withheld fixes it is given
+        for vehicle, agent in engine.agents.items():
+            listed = [each for each in agent.settings.filters if each.model == "central" and each.name == name]
+            settings = listed[0] if listed else agent.settings.filter
+            members[vehicle] = Member(vehicle_spec(engine.world, agent.name, settings), settings)
+            if settings.withheld_gps:
+                self._best_case.add(vehicle)
+            if listed:
+                recorder.follow(vehicle, name, partial(self._estimate, vehicle))
+        self._filter = CentralFilter(members)
+        for vehicle, agent in engine.agents.items():
+            agent.on_start.append(partial(self._filter.start, vehicle, agent.imu, engine.clocks[vehicle].stamp))
+            if (gone_ns := engine.feed.rigs[vehicle].span_ns[1] + 1) < engine.feed.duration_ns:
+                engine.timeline.at(gone_ns, Stage.MOTION, partial(self._filter.leave, vehicle), vehicle)
+        engine.on_reading.append(self._observe)
+        engine.timeline.every(ticks(1.0), Stage.RECORD, self._filter.reach)  # before the vehicles forget IMU samples
+
+    def _observe(self, vehicle: int, reading: Reading, time_ns: int) -> None:
+        record = reading.clear if reading.clear is not None and vehicle in self._best_case else reading.record
+        if record is not None:
+            self._filter.take(vehicle, record, reading.targets, time_ns)
+
+    def _estimate(self, vehicle: int, stamp_ns: int) -> Array:
+        time_ns = self._engine.timeline.now_ns
+        try:
+            return self._filter.estimate(vehicle, time_ns)
+        except RunError as error:
+            where = f"vehicle '{self._engine.names[vehicle]}', filter '{self._name}', at {time_ns / NS_PER_S:g} s"
+            raise RunError(f"{where}: {error}") from error
