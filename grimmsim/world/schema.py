@@ -96,7 +96,7 @@ class World(Settings):
         return isinstance(other, World) and vars(self) == vars(other)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        copy = super().model_copy(update=update, deep=deep)
+        copy = super().model_copy(update=update)  # immutable parts need no deep copy
         if update:
             copy._source = None  # overrides must start from the copy's own settings
         return copy

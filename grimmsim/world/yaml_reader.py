@@ -82,7 +82,12 @@ def _syntax_message(error: yaml.MarkedYAMLError, lines: list[str], builder: "_Bu
     opened = error.context_mark.line if error.context_mark else line
     if "nesting" in str(error.problem):
         return f"{builder.place(line)}: nested more than {MAX_DEPTH} levels deep"
-    if lines and "\t" in lines[line]:
+    odd_spaces = [number for number, text in enumerate(lines[: line + 1]) if "\xa0" in text.partition("#")[0]]
+    if odd_spaces:
+        line, mend = odd_spaces[-1], "it holds a non-breaking space, as pasted text may; retype its spaces"
+    elif lines and lines[line].startswith("```"):
+        mend = "remove the lines of backticks"
+    elif lines and "\t" in lines[line]:
         mend = "indent with spaces, not tabs"
     elif "flow" in context or "quoted" in context:
         line, mend = min(line, opened), "look for a missing comma, or a bracket or quote that is not closed"

@@ -79,6 +79,8 @@ TOWER = "a0: &a0 []\n" + "".join(f"a{level}: &a{level} [*a{level - 1}]\n" for le
         ("a: !!python/object/apply:os.getcwd []", "tags"),
         ("a:\n\tb: 1", "indent with spaces"),
         ("a: {b: 1\nc: 2", "line 1: not valid YAML"),
+        ("a:\xa01\nb: 2", "non-breaking space"),
+        ("```yaml\na: 1\n```", "remove the lines of backticks"),
         ("a: 1\n---\nb: 2", "a second YAML document"),
         ("a: 1\nb: \x01", "line 2: a control character"),
         ("[a]: 1", "a key must be plain text"),
