@@ -34,8 +34,12 @@ def cautions(result: Result, found: list[Finding]) -> list[Caution]:
     return kinds + [Caution("note", result.warnings)] * bool(result.warnings)
 
 
-def listed(words: list[str]) -> str:
+def _listed(words: list[str]) -> str:
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
+
+
+def _who(names: list[str]) -> str:
+    return _listed(names) if len(names) <= _MOST_NAMED else counted(len(names), "vehicle")
 
 
 def _errors(result: Result) -> Iterator[str]:
@@ -50,10 +54,9 @@ def _errors(result: Result) -> Iterator[str]:
     if own.empty:
         return
     names = reading.natural(own["vehicle"])
-    who = listed(names) if len(names) <= _MOST_NAMED else counted(len(names), "vehicle")
     worst = own.loc[own["max_m"].idxmax()]
     yield (
-        f"{'In the GPS outage' if in_outage else 'With GPS throughout'}, {who} had a mean error of "
+        f"{'In the GPS outage' if in_outage else 'With GPS throughout'}, {_who(names)} had a mean error of "
         f"{number(_pooled(own, 'mean_m'))} m, and at worst {number(worst['max_m'])} m"
         + (f" ({worst['vehicle']})." if len(names) > 1 else ".")
     )
@@ -62,11 +65,11 @@ def _errors(result: Result) -> Iterator[str]:
         if name != "own" and len(group := rows[rows["filter"] == name]):
             only = "" if len(group) == len(own) else f" (on {counted(len(group), 'vehicle')})"
             others.append(f"'{name}' had {number(_pooled(group, 'mean_m'))} m{only}")
-    if others:
-        yield f"On the same measurements, {listed(others)}."
     if "anees" in own:
         whose = "Its own filter had" if len(names) == 1 else "Their own filters had"
         yield f"{whose} an ANEES of {number(_pooled(own, 'anees'))}, where 1 is honest and more is overconfident."
+    if others:
+        yield f"On the same measurements, filter {_listed(others)}."
 
 
 def _pooled(rows: pd.DataFrame, column: str) -> float:
@@ -76,10 +79,10 @@ def _pooled(rows: pd.DataFrame, column: str) -> float:
 def _aid(result: Result) -> Iterator[str]:
     if reading.optional(result, "aid") is None or not (graph := aid_graph.aid_graph(result)).edges:
         return
-    senders, aided = (len(set(ends)) for ends in zip(*graph.edges, strict=True))
+    senders, aided = (_who(reading.natural(ends)) for ends in zip(*graph.edges, strict=True))
     depth = aid_graph.depth(graph)
     relayed = f", over up to {depth} hops from a GPS fix" * (depth > 1)
-    yield f"{counted(senders, 'vehicle')} aided {aided}, with {counted(int(graph.size('updates')), 'update')}{relayed}."
+    yield f"Aid went from {senders} to {aided}, in {counted(int(graph.size('updates')), 'update')}{relayed}."
 
 
 def _links(result: Result) -> Iterator[str]:

@@ -18,6 +18,7 @@ from grimmsim.results.result import Result
 _MOST_STATES = 300_000  # poses and estimates, over all frames
 _MOST_SCATTERED_ROWS = 300_000  # of tracks, and of points of zones
 _HOLD_S = 0.55  # aid, a scan's tracks and a zone are shown this long after they were last seen
+_ZONE_FIELDS = ["forward_m", "left_m", "danger_m", "threat_m"]
 _SEDAN_M = (4.5, 1.8)
 
 
@@ -60,7 +61,7 @@ def playback_data(result: Result, chosen: str | None = None) -> dict[str, Any] |
         "aid": _aid(result, names),
         "alerts": alerts,
         "tracks": _scattered(reading.optional(result, "tracks"), ["forward_m", "left_m"], names, times),
-        "zones": _scattered(_zones(result, truth), ["forward_m", "left_m", "danger_m", "threat_m"], names, times),
+        "zones": _scattered(reading.optional(result, "zones"), _ZONE_FIELDS, names, times),
     }
 
 
@@ -133,20 +134,6 @@ def _scattered(rows: pd.DataFrame | None, fields: list[str], names: pd.Index, ti
     order = np.argsort(frame, kind="stable")
     offsets = np.searchsorted(frame[order], np.arange(len(times) + 1))
     return {"offsets": offsets.tolist(), "values": _packed(np.concatenate(values)[order]), "fields": 1 + len(fields)}
-
-
-def _zones(result: Result, truth: pd.DataFrame) -> pd.DataFrame | None:
-    """The monitors' paths in their followers' own axes, so that they move with them between samples."""
-    if (zones := reading.optional(result, "zones")) is None:
-        return None
-    parts = []
-    for name, points in zones.groupby("vehicle", observed=True):
-        path = truth[truth["vehicle"] == name].sort_values("time_s")
-        columns = path["east_m"], path["north_m"], np.unwrap(path["yaw_rad"])
-        east, north, yaw = (np.interp(points["time_s"], path["time_s"], column) for column in columns)
-        body = ((points["east_m"] - east).to_numpy() + 1j * (points["north_m"] - north).to_numpy()) * np.exp(-1j * yaw)
-        parts.append(points.assign(forward_m=body.real, left_m=body.imag))
-    return pd.concat(parts)
 
 
 def _vehicles(result: Result, names: pd.Index, equipped: set[str]) -> list[dict[str, Any]]:

@@ -17,7 +17,7 @@ from grimmsim.results.findings import OVERCONFIDENT, Finding, findings
 from grimmsim.results.result import Result
 
 _MOST_WITH_ERRORS = 3  # vehicles whose errors are drawn unasked
-_NAVIGATION, _SENSING, _PLATOON = "Navigation", "Radar, radio and aid", "Platoon"
+_NAVIGATION, _SENSING, _PLATOON = "Navigation", "Radar and radio", "Platoon"
 _TABLES = {
     "monitor_scores": "Scores of the cut-in monitors",
     "cut_ins": "True cut-ins",
@@ -90,9 +90,13 @@ def _plates(result: Result, asked: list[str]) -> Iterator[Plate]:
         for draw, section, caption in (
             (figures.paths, _NAVIGATION, "Seen from above, with north up."),
             (figures.nees, _NAVIGATION, "A filter that stays above the limit claims less error than it has."),
-            (figures.nis, _NAVIGATION, "The same test on measurements. It needs no truth, so it works on a log too."),
+            (
+                figures.nis,
+                _NAVIGATION,
+                "The same test on measurements, which needs no truth. Aid lies low, since intersection inflates its noise.",
+            ),
             (figures.biases, _NAVIGATION, "A bias that the motion does not reveal stays near its starting value."),
-            (figures.returns, _SENSING, "A radar may report one object in different slots over time."),
+            (figures.returns, _SENSING, "What the radar reported, before any tracking."),
             (figures.modes, _SENSING, "How the tracker shared its belief among its motion models."),
         ):
             yield plate(draw, subject, section, caption)

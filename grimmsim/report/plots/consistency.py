@@ -46,7 +46,7 @@ def nees(result: Result, axes: AxesLike = None, *, vehicle: str | None = None) -
         log_scale(page.first, page.first.yaxis)
         page.first.set_ylabel(f"NEES / 2, mean over {_WINDOW_S} s")
         entries += [line_entry("honest", **_HONEST), line_entry("99 % limit", **_LIMIT)]
-        page.time_axis(rows["time_s"].min(), rows["time_s"].max())
+        page.time_axis(0, reading.duration_s(result))
         page.head(f"Honesty of {vehicle}", [*entries, *shade_outages([page.first], reading.outages(rows))])
     return page.figure
 
@@ -57,7 +57,7 @@ def nis(result: Result, axes: AxesLike = None, *, vehicle: str | None = None, fi
     rows = reading.of_filter(rows, filter).sort_values("time_s", kind="stable")
     kinds, colour = list(rows.groupby("kind", observed=True, sort=False)), reading.looks(result)[filter].colour
     rejected = {"color": ALARM, "marker": "x", "markersize": 4, "linestyle": ""}
-    dots = {"color": colour, "marker": ".", "markersize": 3, "markeredgewidth": 0, "linestyle": "", "alpha": 0.4}
+    dots = {"color": colour, "marker": ".", "markersize": 4.5, "markeredgewidth": 0, "linestyle": "", "alpha": 0.6}
     with sheet(axes, len(kinds), height_in=1.5 + 1.15 * len(kinds), sharey=True) as page:
         for panel, (kind, group) in zip(page.panels.flat, kinds, strict=True):
             times, ratio, accepted = group["time_s"], group["nis"] / group["dof"], group["accepted"].astype(bool)
@@ -99,7 +99,7 @@ def biases(result: Result, axes: AxesLike = None, *, vehicle: str | None = None,
         for panel, label in zip(page.panels[:, 0], ("Forward", "Left", "Up"), strict=True):
             panel.set_ylabel(label)
         entries = [line_entry(filter, color=colour), *[line_entry("truth", **_HONEST)] * has_truth]
-        page.time_axis(rows["time_s"].min(), rows["time_s"].max())
+        page.time_axis(0, reading.duration_s(result))
         page.head(f"IMU biases of {vehicle}", [*entries, *shade_outages(page.panels.flat, reading.outages(rows))])
     return page.figure
 

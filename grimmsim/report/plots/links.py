@@ -7,9 +7,10 @@ from matplotlib.figure import Figure
 from grimmsim.records import Array
 from grimmsim.report import reading
 from grimmsim.report.palette import ALARM, CATEGORIES
-from grimmsim.report.plots.sheet import MANY_MARKS, AxesLike, line_entry, shade_outages, sheet
+from grimmsim.report.plots.sheet import MANY_MARKS, AxesLike, Style, line_entry, shade_outages, sheet
 from grimmsim.results.result import Result
 
+_MOST_TEETH = 150  # more would run together, so only their peaks are drawn, over the band that they fill
 _DELIVERED = {"color": CATEGORIES[0], "marker": ".", "markersize": 4, "markeredgewidth": 0, "linestyle": ""}
 _LOST = {"color": ALARM, "marker": "|", "markersize": 7, "markeredgewidth": 0.7, "linestyle": ""}
 
@@ -31,7 +32,11 @@ def latency(result: Result, axes: AxesLike = None, *, sender: str | None = None,
         top = max(delay_ms.max() if len(delivered) else 0, 8)
         delays.set(ylabel="Latency (ms)", ylim=(-0.06 * top, 1.25 * top))
         times, age_s = age_of_information(delivered["sent_s"].to_numpy(), delivered["received_s"].to_numpy(), end_s)
-        ages.plot(times, 1e3 * age_s, color=CATEGORIES[0], linewidth=0.5, rasterized=len(rows) > MANY_MARKS)
+        style: Style = {"color": CATEGORIES[0], "rasterized": len(rows) > MANY_MARKS}
+        if len(delivered) > _MOST_TEETH:
+            ages.fill_between(times[1::2], 1e3 * age_s[::2], 1e3 * age_s[1::2], alpha=0.25, linewidth=0, **style)
+            times, age_s = times[1::2], age_s[1::2]
+        ages.plot(times, 1e3 * age_s, linewidth=0.8, **style)
         ages.set(ylabel="Age of\ninformation (ms)", ylim=(0, 1.15e3 * age_s.max(initial=0.01)))
         if delivered.empty:
             ages.text(0.5, 0.5, "No message arrived", transform=ages.transAxes, ha="center", va="center")

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from grimmsim.report import reading
-from grimmsim.report.palette import INK, MUTED, OUTAGE, Look
+from grimmsim.report.palette import INK, OUTAGE, Look
 from grimmsim.report.plots.sheet import (
     MANY_MARKS,
     TIME,
@@ -52,8 +52,8 @@ def errors(result: Result, axes: AxesLike = None, *, vehicle: str | None = None,
         for panel, title in zip(page.panels[0], _DIRECTIONS.values(), strict=True):
             panel.set_title(title)
         shaded = shade_outages(page.panels.flat, reading.outages(rows))
-        page.time_axis(rows["time_s"].min(), rows["time_s"].max())
-        page.head(f"Position error of {vehicle}", [*_error_entries(rows), *shaded])
+        page.time_axis(0, reading.duration_s(result))
+        page.head(f"Position error of {vehicle}", [*_error_entries(rows, groups[0][1].colour), *shaded])
     return page.figure
 
 
@@ -80,13 +80,16 @@ def overview(result: Result, axes: AxesLike = None, *, vehicle: str | None = Non
             shade_outages(pair, reading.outages(rows))
             upper.set_title(literal(name), color=look.colour, fontweight="bold")
             upper.tick_params(labelbottom=False)
+            upper.set_xlim(0, reading.duration_s(result) or None)
             pair[1].set_xlabel(TIME)
             for panel, direction in zip(pair, _DIRECTIONS, strict=True):
                 if page.is_ours:
                     dress(panel)
                 if column == 0:
                     panel.set_ylabel(f"{direction.capitalize()}-track\nerror (m)")
-        page.head(f"{result.name}, seed {result.seed}: {vehicle}", [*entries, _error_entries(rows)[-1]])
+        page.head(
+            f"{result.name}, seed {result.seed}: {vehicle}", [*entries, _error_entries(rows, groups[0][1].colour)[-1]]
+        )
     return page.figure
 
 
@@ -122,7 +125,7 @@ def fleet_errors(result: Result, axes: AxesLike = None, *, filter: str = "own") 
         panel.grid(False)
         name_ticks(panel.yaxis, names, most=20)
         plain_colour_bar(image, [panel], "Horizontal error (m)")
-        page.time_axis(times[0], times[-1])
+        page.time_axis(0, reading.duration_s(result))
         entries = [line_entry("start or end of a GPS outage", color="#d55e00", linewidth=1.6)] if ends else []
         page.head(f"Error of every vehicle, filter {filter}", entries)
     return page.figure
@@ -183,8 +186,8 @@ def _draw_errors(pair: Sequence[Axes], look: Look, rows: pd.DataFrame) -> None:
         panel.locator_params(axis="both", nbins=5)
 
 
-def _error_entries(rows: pd.DataFrame) -> list[Entry]:
-    claim: Entry = (Patch(color=MUTED, alpha=0.3, linewidth=0), "claimed 3-sigma")
+def _error_entries(rows: pd.DataFrame, colour: str) -> list[Entry]:
+    claim: Entry = (Patch(color=colour, alpha=0.25, linewidth=0), "claimed 3-sigma")
     if rows["error_m"].isna().all():
         return [(claim[0], "claimed 3-sigma (no reference, so no error)")]
-    return [line_entry("error", color=MUTED), claim]
+    return [line_entry("error", color=colour), claim]
