@@ -1,10 +1,12 @@
 """Runs tasks on an existing dask.distributed cluster. Input files travel with them, so no disk need be shared."""
 
+import asyncio
 import logging
 import threading
 import time
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -25,18 +27,22 @@ Contents = dict[str, bytes]  # a file, or a folder's files, by their paths from 
 
 class ClusterPool:
     def __init__(self, address: str) -> None:
-        self._address = address
+        self._address, self._program = address, identity.program()
         self._inputs: dict[str, Any] = {}
         self.workers = 0
 
     def __enter__(self) -> Self:
         """Connect, or raise InputError."""
+        if not self._address.strip():  # Dask would start a cluster of its own
+            raise InputError("--scheduler: the address is empty; give one such as tcp://host:8786")
         try:
             from distributed import Client
         except ImportError:
             raise InputError("--scheduler needs Dask: install grimmsim with its extra, as grimmsim[cluster]") from None
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its tracebacks repeat what we report
         try:
+            with ThreadPoolExecutor(1) as aside:  # a notebook's own thread has an event loop already
+                aside.submit(asyncio.run, _greet(self._address)).result()
             self._client = Client(self._address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
         except Exception as error:
             cause = "does not answer" if isinstance(error, OSError) else f"is no address of a scheduler ({error})"
@@ -79,20 +85,20 @@ class ClusterPool:
             cause = f"it has no workers; start some with `dask worker {self._address}`"
             raise InputError(f"--scheduler {self._address}: {cause}") from None
         try:
-            programs = self._client.run(identity.program)
+            programs = self._client.run(_worker_program)
         except Exception:
             raise InputError(
                 f"--scheduler {self._address}: a worker cannot import grimmsim; install it on each"
             ) from None
         for worker, program in programs.items():
-            if program != identity.program():
-                raise InputError(f"--scheduler {self._address}: {worker} {_other_program(program, identity.program())}")
+            if program != self._program:
+                raise InputError(f"--scheduler {self._address}: {worker} {_other_program(program, self._program)}")
         self.workers = len(programs)
 
     def _submit(self, task: Task) -> Any:
         contents = {path: self._shipped(path) for path in task.cell.inputs}
         try:
-            return self._client.submit(_perform_remotely, task, contents, identity.program(), pure=False)
+            return self._client.submit(_perform_remotely, task, contents, self._program, pure=False)
         except Exception:
             raise self._lost("no longer answers") from None
 
@@ -130,6 +136,19 @@ class ClusterPool:
 
     def _lost(self, how: str) -> RunError:
         return RunError(f"the scheduler {self._address} {how}. The finished runs are kept; run the same command again")
+
+
+async def _greet(address: str) -> None:
+    """A Client would wait for ever on a port that accepts and then says nothing."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    connecting = connect(address, CONNECT_TIMEOUT_S, **Security().get_connection_args("client"))
+    (await asyncio.wait_for(connecting, CONNECT_TIMEOUT_S)).abort()
+
+
+def _worker_program() -> str:
+    return identity.program()
 
 
 def _perform_remotely(task: Task, contents: dict[str, Contents], program: str) -> Outcome:

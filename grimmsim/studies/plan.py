@@ -113,7 +113,7 @@ class _CellMaker:
         found = _find(*source)
         try:
             world = load(found, overrides, allow_code=self._allow_code)
-            self.warnings |= dict.fromkeys([*world.warnings, *check_inputs(world)])
+            self.warnings |= dict.fromkeys([*world.warnings, *check_inputs(world), *_check_logs(world)])
         except InputError as error:
             raise InputError(f"{error} (in the cell {cell_name(labels)})" if labels else str(error)) from None
         self._note(world)
@@ -166,6 +166,14 @@ def _find(world: Any, place: Place) -> Path | Section | World:
         return find_world(world, place.folder)
     except InputError as error:
         raise refusal_at(place, ("world",), str(error)) from None
+
+
+def _check_logs(world: World) -> list[str]:
+    if not world.is_replay:
+        return []
+    from grimmsim.simulation.replay_logs import load_logs
+
+    return list(load_logs(world).notices)
 
 
 def _check_paths(document: Section, settings: StudySettings) -> None:

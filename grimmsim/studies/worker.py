@@ -1,6 +1,5 @@
 """One run of a study, as any worker does it."""
 
-import os
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,11 +11,9 @@ from grimmsim.errors import InputError, RunError
 from grimmsim.settings import Settings
 from grimmsim.studies.digest import Digest
 from grimmsim.studies.plan import Cell, unpack_world
-from grimmsim.world.dump import input_files, input_hashes
 from grimmsim.world.schema import World
 
 _MOST_ERROR_CHARACTERS = 500
-_verified: set[tuple[Any, ...]] = set()
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,9 @@ def perform(task: Task, copies: dict[str, str] | None = None) -> Outcome:
         world = lean_world(task.cell.packed_world, tuple(task.keep))
         world = _relocated(world, copies) if copies else world
         result = run(world, task.seed)
-        _check_inputs_unchanged(world, task.cell.inputs)
+        for path, content in task.cell.inputs.items():
+            if result.input_hashes[copies[path] if copies else path] != content:
+                raise RunError(f"{path}: the file was changed while the study ran")
         digest = condense(result)
         kept = {name: result.table(name).to_parquet(index=False) for name in task.keep if name in result.tables}
         digest.kept = {name: zlib.crc32(kept[name]) if name in kept else None for name in task.keep}
@@ -63,21 +62,6 @@ def lean_world(packed: bytes, keep: tuple[str, ...]) -> World:
     wanted = {name: name in keep for name in ("messages", "tracks", "returns", "innovations", "measurements")}
     wanted |= {name: name in keep or world.records(name) for name in ("aid", "relative")}
     return world.model_copy(update={"record": world.record.model_copy(update=wanted | {"estimates": True})})
-
-
-def _check_inputs_unchanged(world: World, expected: dict[str, str]) -> None:
-    """A file edited during the sweep must not pass its runs off as those of the old content."""
-    if not expected:
-        return
-    state = (
-        *expected.values(),
-        *((path, os.stat(path).st_mtime_ns, os.stat(path).st_size) for path in input_files(world)),
-    )
-    if state not in _verified:
-        for path, content in input_hashes(world).items():
-            if content != expected.get(path, content) or content not in expected.values():
-                raise RunError(f"{path}: the file was changed while the study ran")
-        _verified.add(state)
 
 
 def _relocated(value: Any, copies: dict[str, str]) -> Any:

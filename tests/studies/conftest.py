@@ -1,6 +1,11 @@
 import pytest
 import yaml
 
+from grimmsim.studies.archive import Archive
+from grimmsim.studies.plan import load_plan
+from grimmsim.studies.sweep import run_plan
+from grimmsim.studies.worker import perform
+
 WORLD = """\
 duration_s: 4
 vehicles:
@@ -36,3 +41,34 @@ def contents():
         for path in folder.rglob("*")
         if path.is_file() and path.name != ".lock"
     }
+
+
+class InThisProcess:
+    """Stands in for a pool of workers, which take seconds to start."""
+
+    def __init__(self):
+        self.ran = []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        pass
+
+    def run(self, tasks):
+        for task in tasks:
+            self.ran.append((*task.cell.labels.values(), task.seed))
+            yield task, perform(task)
+
+
+@pytest.fixture(scope="session")
+def sweep_here():
+    """Sweeps in this process. The study that it returns has `ran`: the labels and seed of each run that was made."""
+
+    def sweep(study, out, overwrite=False, allow_code=False, progress=None):
+        plan, pool = load_plan(study, allow_code=allow_code), InThisProcess()
+        finished = run_plan(plan, Archive(out, plan, overwrite), pool, progress)
+        finished.ran = pool.ran
+        return finished
+
+    return sweep
