@@ -1,6 +1,6 @@
 """The base of every group of world keys, and the kinds of value that keys take."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -21,4 +21,8 @@ Vector = tuple[Number, Number, Number]
 class Settings(BaseModel):
     """Immutable settings that refuse unknown keys. The docstring under a field is its entry in the reference."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    def __deepcopy__(self, memo: dict[int, object] | None = None) -> Self:
+        """Settings are immutable, and pydantic would copy a default afresh for each of a thousand vehicles."""
+        return self

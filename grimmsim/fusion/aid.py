@@ -6,7 +6,7 @@ import numpy as np
 
 from grimmsim.compiled import kernel
 from grimmsim.fusion.exclusion import note_claim, review
-from grimmsim.fusion.finding import LOCK_FAILED, LOCKED, MIXED, NOT_FOUND, SEARCH, find, is_in_view, may_matter, reach_m
+from grimmsim.fusion.finding import LOCK_FAILED, LOCKED, MIXED, NOT_FOUND, find, is_in_view, may_matter, reach_m
 from grimmsim.fusion.intersection import fuse
 from grimmsim.fusion.offers import offer_rows, offer_tracks, turn_around
 from grimmsim.fusion.peers import ME, note_state, row_for
@@ -40,6 +40,7 @@ RULES = np.dtype(
 @kernel
 def gather_offers(
     rules_array: Array,
+    searches: Array,
     peers: Array,
     own_header: Array,
     own_estimate: Array,
@@ -55,11 +56,10 @@ def gather_offers(
     """Read the broadcasts in `rows` of a bulletin, and look for each sender and this vehicle in the other's tracks.
 
     Fills `offers` (of OFFER, two for each row) if aid is wanted, and returns how many. Writes each message's Use as
-    it stands before any offer is taken.
+    it stands before any offer is taken. `searches` is scratch, of one SEARCH.
     """
-    rules, me = rules_array[0], own_estimate[0]
+    rules, search, me = rules_array[0], searches[0], own_estimate[0]
     note_state(peers[ME], own_header[0], me)
-    search = np.empty(1, SEARCH)[0]
     search["gate"], search["lead"], search["failures"] = rules["gate"], rules["lead"], rules["failures"]
     search["wanted"] = rules["always"] or me["hops"] > 0
     search["trusted"] = me["hops"] == 0 or me["stamp_ns"] - peers[ME]["offered_ns"] <= rules["hop_window_ns"]

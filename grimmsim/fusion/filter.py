@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grimmsim.fusion.aid import RULES, gather_offers, take_offers
+from grimmsim.fusion.finding import SEARCH
 from grimmsim.fusion.offers import OFFER
 from grimmsim.fusion.peers import make_peers
 from grimmsim.fusion.ranging import RangeModel
@@ -52,7 +53,7 @@ class AidModel:
 
     def __init__(self, state: InsState, setup: FilterSetup, settings: FilterSettings) -> None:
         self._state, self._header = state, make_header(setup.vehicle)
-        self._estimate = np.empty(1, ESTIMATE)
+        self._estimate, self._searches = np.empty(1, ESTIMATE), np.zeros(1, SEARCH)
         self.peers = make_peers(setup.radios, setup.vehicle.index)
         state.remember(self.peers)
         self.ranges = RangeModel(state, setup.vehicle.uwb, setup.radios) if setup.vehicle.uwb else None
@@ -75,7 +76,7 @@ class AidModel:
         state, bulletin, own, events = self._state, delivery.bulletin, delivery.own_tracks, None
         describe(state.mean, state.covariance, state.solutions, 0, stamp_ns, self._estimate)
         offers = np.empty(2 * len(delivery.rows), OFFER)
-        me = (self.rules, self.peers, self._header, self._estimate, own.tracks, own.stamp_ns)
+        me = (self.rules, self._searches, self.peers, self._header, self._estimate, own.tracks, own.stamp_ns)
         heard = (bulletin.headers, bulletin.states, bulletin.tracks, delivery.rows, delivery.uses)
         if count := gather_offers(*me, *heard, offers):
             events = self._take(delivery, offers[:count])

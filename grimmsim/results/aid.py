@@ -81,11 +81,7 @@ def innovations_table(recording: Recording) -> Table:
     events, times_ns, vehicles, filters = _events(recording)
     used = events["use"] == Use.USED
     ones, dof = np.ones(used.sum()), np.where(events["direction"][used] == BY_RANGE, 1, _AID_DOF)
-    parts = [
-        np.column_stack(
-            [times_ns[used], vehicles[used], filters[used], 0 * ones, events["nis"][used], dof, ones]
-        )
-    ]
+    parts = [np.column_stack([times_ns[used], vehicles[used], filters[used], 0 * ones, events["nis"][used], dof, ones])]
     for record in recording.filters:
         if record.log and record.log.innovations:
             own = (record.vehicle, names.index(record.name))

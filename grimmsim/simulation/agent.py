@@ -13,7 +13,6 @@ from grimmsim.navigation.filter import InsFilter
 from grimmsim.navigation.protocol import Filter, FilterSetup
 from grimmsim.platoon.outlook import Outlook
 from grimmsim.records import Array, Heard, Measurement, Scan, Start, TrackSet
-from grimmsim.simulation.rig import Aligner
 from grimmsim.simulation.watch import Watch
 from grimmsim.timebase import NS_PER_S, to_ns
 from grimmsim.world.schema import World
@@ -25,8 +24,8 @@ _SPARE_IMU_NS = 2 * NS_PER_S  # kept beyond the deepest rewind, for checkpoints 
 class Agent:
     """`now_ns` is always a reading of the vehicle's own clock."""
 
-    def __init__(self, world: World, name: str, radios: int, aligner: Aligner | None) -> None:
-        self._world, self._radios, self._aligner = world, radios, aligner
+    def __init__(self, world: World, name: str, radios: int) -> None:
+        self._world, self._radios = world, radios
         self.name, self.settings, self.spec = name, world.vehicles[name], vehicle_spec(world, name)
         self.imu = ImuFifo(self.spec.imu)
         self.header = make_header(self.spec)
@@ -85,15 +84,12 @@ class Agent:
 
     def take_measurement(self, record: Measurement | None, withheld: Measurement | None, now_ns: int) -> None:
         """GPS, wheels or ranging. `withheld` is what an outage kept back, which only a best-case filter gets."""
-        if self.filters:
-            for each in self.filters.values():
-                if (given := withheld if withheld is not None and each in self._best_case else record) is not None:
-                    each.take(given, now_ns)
-            if record is not None:
-                for notify in self.on_measurement:
-                    notify(record)
-        elif self._aligner and record is not None and (start := self._aligner.take(record, self.imu)):
-            self.start(start)
+        for each in self.filters.values():
+            if (given := withheld if withheld is not None and each in self._best_case else record) is not None:
+                each.take(given, now_ns)
+        if record is not None and self.filters:
+            for notify in self.on_measurement:
+                notify(record)
 
     def take_scan(self, scan: Scan, now_ns: int) -> None:
         """Track, then tell the filters and whatever else looks at tracks, such as the cut-in monitor."""

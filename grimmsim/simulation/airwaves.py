@@ -23,7 +23,7 @@ from grimmsim.timebase import NS_PER_S, ticks, to_ns
 class Airwaves:
     def __init__(self, engine: Engine) -> None:
         self._engine, world = engine, engine.world
-        self._scene = engine.feed.scene if engine.feed.has_truth else None
+        self._scene = engine.feed.scene if engine.feed.all_placed else None
         self._numbers = count()
         self._triggers = {vehicle: made for vehicle in engine.agents if (made := trigger(world.network))}
         self._network = Network(

@@ -5,7 +5,7 @@ from functools import partial
 
 from grimmsim.motion.protocol import Unfolding
 from grimmsim.network.clock import Clock
-from grimmsim.records import IMU_STAMP, Array, Scan, Start
+from grimmsim.records import IMU_STAMP, Array, Scan
 from grimmsim.sensing.source import Reading, Source
 from grimmsim.simulation.agent import Agent
 from grimmsim.simulation.identities import Identities
@@ -55,10 +55,9 @@ class Engine:
     def _add_agent(self, vehicle: int, imu_block_ns: int) -> None:
         rig, timeline = self.feed.rigs[vehicle], self.timeline
         start, (first_ns, last_ns) = rig.start, rig.span_ns
-        agent = Agent(self.world, self.names[vehicle], sum(self.radios), None if isinstance(start, Start) else start)
+        agent = Agent(self.world, self.names[vehicle], sum(self.radios))
         self.agents[vehicle] = agent
-        if isinstance(start, Start):
-            timeline.at(first_ns, Stage.MOTION, lambda _: agent.start(start), vehicle)
+        timeline.at(first_ns, Stage.MOTION, lambda _: agent.start(start), vehicle)
         if not isinstance(self.feed.scene.motions[vehicle], Unfolding):
             blocks = range(first_ns, last_ns + 1, imu_block_ns)
             timeline.every(blocks, Stage.IMU, lambda time_ns: self.read_imu(vehicle, time_ns + imu_block_ns), vehicle)

@@ -2,21 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
 
 from grimmsim.geometry.road import Road
 from grimmsim.motion.scene import Scene
-from grimmsim.navigation.fifo import ImuFifo
-from grimmsim.records import Array, Measurement, Start
+from grimmsim.records import Array, Start
 from grimmsim.sensing.outage_settings import GpsZone
 from grimmsim.sensing.source import ImuSource, Source
-
-
-class Aligner(Protocol):
-    """Works out a start from a vehicle's own measurements."""
-
-    def take(self, record: Measurement, imu: ImuFifo) -> Start | None:
-        """Is given each measurement until it returns a start. It must not read IMU samples past the record's stamp."""
 
 
 @dataclass
@@ -26,7 +17,7 @@ class Rig:
     imu: ImuSource
     sources: list[Source]  # GPS, wheels and ultra-wideband
     scanners: list[Source]
-    start: Start | Aligner  # a Start is stamped in the vehicle's clock
+    start: Start  # handed over at the first time of the span: a replay aligns on the measurements before it
     span_ns: tuple[int, int]  # the first and the last true time at which it takes part
     denied: Callable[[Array, Array], Array]  # from true times and rows of truth, whether each is in the `outage` phase
     true_bias: Callable[[Array], Array] | None = None  # (n, 6) for true times within the IMU's last two blocks
@@ -38,6 +29,7 @@ class Feed:
     scene: Scene  # in a replay, the references: a row is NaN where there is none
     rigs: dict[int, Rig]  # by vehicle index
     road: Road | None
-    has_truth: bool = True  # every vehicle's position is known while it takes part
+    has_truth: bool = True  # False in a replay
+    all_placed: bool = True  # every vehicle's position is known while it takes part
     notices: list[str] = field(default_factory=list)
     zones: list[GpsZone] = field(default_factory=list)  # with their portals in metres

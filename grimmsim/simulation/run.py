@@ -35,9 +35,9 @@ def run(world: World, seed: int | None = None, *, progress: Progress | None = No
         raise InputError("run() takes a loaded world: write grimmsim.run(grimmsim.load(...))")
     seed = world.seed if seed is None else _checked(seed)
     if world.is_replay:
-        from grimmsim.simulation.replay import replay_feed
+        from grimmsim.simulation.replay import replay_engine
 
-        return run_engine(Engine(world, seed, replay_feed(world, seed)), progress)
+        return run_engine(replay_engine(world, seed), progress)
     return run_engine(Engine(world, seed, simulated_feed(world, seed)), progress)
 
 
@@ -90,10 +90,6 @@ def _extensions(engine: Engine, recorder: Recorder) -> Iterator[Extension]:
         from grimmsim.simulation.joint import JointBroadcasts
 
         yield JointBroadcasts(engine)
-    if world.record.measurements:
-        from grimmsim.simulation.measurements import Measurements
-
-        yield Measurements(engine)
 
 
 def _checked(seed: Any) -> int:

@@ -41,7 +41,7 @@ def simulated_feed(world: World, seed: int) -> Feed:
     motions, road, origin, notices = _motions(world, world.duration_s)
     types = [world.vehicles[name].type for name in names]
     scene = Scene(motions, np.array([(each.length_m, each.width_m) for each in types]))
-    zones = [_in_metres(zone, origin) for zone in world.gps_zones]
+    zones = [zone_in_metres(zone, origin) for zone in world.gps_zones]
     fitted = {name: gps for name in names if (gps := world.vehicles[name].gps)}
     receivers = with_shared_outages(fitted, world.gps_outages, seed)
     has_satellites = any(gps.pseudoranges for gps in receivers.values())
@@ -121,7 +121,7 @@ def _motions(world: World, duration_s: float) -> tuple[list[Motion], Road | None
     return [motions[name] for name in vehicles], road if has_road else None, origin, notices
 
 
-def _in_metres(zone: GpsZone, origin: Origin | None) -> GpsZone:
+def zone_in_metres(zone: GpsZone, origin: Origin | None) -> GpsZone:
     if not zone.in_degrees:
         return zone
     if origin is None:
