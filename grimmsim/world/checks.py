@@ -6,7 +6,8 @@ from itertools import pairwise
 from grimmsim.errors import suggestion
 from grimmsim.motion.recorded_settings import RecordedMotion
 from grimmsim.motion.settings import ScriptedMotion
-from grimmsim.world.document import Section, blamed_on, dotted, place_of, refusal, shortened
+from grimmsim.sensing.outage_settings import Obstruction
+from grimmsim.world.document import KeyPath, Section, blamed_on, dotted, place_of, refusal, shortened
 from grimmsim.world.limits import check_limits
 from grimmsim.world.schema import World
 from grimmsim.world.vehicle_checks import check_vehicle
@@ -26,7 +27,9 @@ def check_world(world: World, document: Section) -> list[str]:
     _check_platoons(world, document)
     for name in world.vehicles:
         check_vehicle(world, name, document, is_replay)
-    if not is_replay:
+    if is_replay:
+        _check_withholding(world, document)
+    else:
         _check_starts(world, document)
     _check_places(world, document, is_replay)
     _check_names(world, document)
@@ -58,6 +61,23 @@ def _check_starts(world: World, document: Section) -> None:
                 )
 
 
+def _check_withholding(world: World, document: Section) -> None:
+    obstructions: dict[KeyPath, Obstruction | None] = {
+        (key, n): each for key in ("gps_zones", "gps_outages") for n, each in enumerate(getattr(world, key))
+    }
+    for name, vehicle in world.vehicles.items():
+        if vehicle.gps is not None:
+            obstructions |= {
+                ("vehicles", name, "gps", "outages", n): each for n, each in enumerate(vehicle.gps.outages)
+            }
+            obstructions["vehicles", name, "gps", "random_outages"] = vehicle.gps.random_outages
+    for path, obstruction in obstructions.items():
+        if obstruction is not None and not obstruction.cuts:
+            raise refusal(
+                document, path, "a replay can withhold fixes, but not spoil them; remove noise_scale and mask"
+            )
+
+
 def _check_places(world: World, document: Section, is_replay: bool) -> None:
     recorded = [name for name, vehicle in world.vehicles.items() if isinstance(vehicle.motion, RecordedMotion)]
     if world.road.follow is not None and world.road.follow not in recorded:
@@ -65,7 +85,7 @@ def _check_places(world: World, document: Section, is_replay: bool) -> None:
         raise refusal(document, ("road", "follow"), f"{cause}; {suggestion(world.road.follow, recorded)}")
     from_files = bool(recorded) or is_replay
     for number, zone in enumerate(world.gps_zones):
-        if zone.from_m is not None and from_files and "road" not in document:
+        if zone.from_m is not None and (is_replay or (recorded and "road" not in document)):
             mend = f"add `road: {{follow: {recorded[0]}}}`, or give" if recorded else "give"
             cause = f"a recording has no road to measure along; {mend} the zone by its `portals`"
             raise refusal(document, ("gps_zones", number, "from_m"), cause)
@@ -83,7 +103,7 @@ def _check_names(world: World, document: Section) -> None:
             outage.check(receivers)
 
 
-def _need_radio(world: World, name: str, document: Section, path: tuple[str | int, ...]) -> None:
+def _need_radio(world: World, name: str, document: Section, path: KeyPath) -> None:
     if name not in world.vehicles:
         raise refusal(document, path, f"no vehicle is called '{shortened(name)}'; {suggestion(name, world.vehicles)}")
     if not world.vehicles[name].has_radio:
@@ -130,7 +150,7 @@ def _warnings(world: World, document: Section) -> Iterator[str]:
             yield f"{dotted(path)} is {start_s:g} s, but the run ends at {world.duration_s:g} s, so it has no effect."
 
 
-def _starts(world: World) -> Iterator[tuple[tuple[str | int, ...], float]]:
+def _starts(world: World) -> Iterator[tuple[KeyPath, float]]:
     """When each outage, fault and vehicle begins."""
     for number, shared in enumerate(world.gps_outages):
         yield ("gps_outages", number, "start_s"), shared.start_s

@@ -34,6 +34,11 @@ def dump(world: World) -> str:
         seen: dict[str, Any] = {}
         for vehicle in data["vehicles"].values():
             vehicle.update({key: seen.setdefault(repr(part), part) for key, part in vehicle.items()})
+    return to_yaml(data)
+
+
+def to_yaml(data: dict[str, Any]) -> str:
+    """Plain data as text that our reader, and any other, takes for the same data."""
     return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=116)
 
 

@@ -63,6 +63,8 @@ def path_file(write):
         (LOGGED | {"vehicles.base.gps": "rtk"}, "vehicles.base.gps: other sensors are read from logs"),
         (LOGGED | {"vehicles.base.motion.speed_mps": 3}, "no effect in a replay"),
         (LOGGED | {"vehicles.base.reference": "gps"}, "no `gps` to be scored against"),
+        (LOGGED | {"gps_outages": [{"start_s": 1, "end_s": 2, "noise_scale": 3}]}, "but not spoil them"),
+        (LOGGED | ZONE | {"road.yaw_deg": 0}, "give the zone by its `portals`"),
         (fleet(10**9), "fleets.f.count: must be at most 10,000"),
         (fleet(1000), "record.messages: the run would need about"),
         ({"duration_s": 1e6, "vehicles.*.imu.rate_hz": 1e4}, "duration_s: the run would make 2e+10 measurements"),
