@@ -10,6 +10,7 @@ OWN = "own"
 _OBJECT_WIDTH_M = 1.8  # a radar does not measure width, so every object is taken for a car
 _SIDE_CLEARANCE_M = 0.2
 _THREAT_BAND_M = 2.5
+_APPROACH_M = 10.0
 
 
 class MonitorSettings(Settings):
@@ -18,7 +19,7 @@ class MonitorSettings(Settings):
     name: Name = OWN
     """What results call it."""
     rule: Literal["default", "thesis"] = "default"
-    """`thesis` is Algorithm 1, which judges each instant alone: no persistence, horizon, least age or hold."""
+    """`thesis` is Algorithm 1, which judges each instant alone: no sigmas, horizon, persistence, least age or hold."""
     on_truth: Flag = False
     """Grade true positions and speeds, to see what the rule alone is worth. Only under `compare`."""
     danger_offset_m: Positive | None = None
@@ -27,6 +28,8 @@ class MonitorSettings(Settings):
     """The offset inside which an object is at least yellow; by default 2.5 m beyond the danger zone."""
     lateral_mps: NonNegative = 0.5
     """The speed towards the path above which an object in the threat zone turns red."""
+    lateral_sigmas: NonNegative = 1.5
+    """That speed must also be this many of its own sigmas, so that a coarse or distant track raises no false red."""
     horizon_s: NonNegative = 1.5
     """To turn red, a closing object must be due in the danger zone within this time."""
     persist_s: NonNegative = 0.25
@@ -58,6 +61,11 @@ class MonitorSettings(Settings):
                 "lower danger_offset_m or raise threat_offset_m"
             )
         return danger, threat
+
+    def reach_m(self, follower_size: tuple[float, float]) -> float:
+        """How far beyond the gap an object still matters, so that it is seen to come into the zones and to leave."""
+        beside_m = self.offsets_m(follower_size[1])[1] + self.bulge_m
+        return max(self.ahead_m, self.behind_m + follower_size[0] / 2) + beside_m + _APPROACH_M
 
     @model_validator(mode="after")
     def _danger_lies_inside_threat(self) -> Self:

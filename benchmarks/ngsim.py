@@ -1,0 +1,116 @@
+"""Scores the cut-in monitor on real freeway traffic (NGSIM US-101), seen through a simulated `thesis` radar.
+
+    python benchmarks/ngsim.py [--seeds N]
+
+Reads data/ngsim under GRIMMSIM_SHARED (by default ../shared): scenes us101_N.csv, and cutins.csv, whose ten events and
+lanes are model-labelled from the lane geometry. The cars ahead of and behind each event are made a platoon of two.
+So is every pair of neighbours in a lane that nobody comes between, to count false reds.
+
+Data: US DOT FHWA, NGSIM Vehicle Trajectories, doi:10.21949/1504477, as converted by CommonRoad, TU Munich.
+"""
+
+import argparse
+import os
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import grimmsim
+
+FOLDER = Path(os.environ.get("GRIMMSIM_SHARED", Path(__file__).parents[2] / "shared")).resolve() / "data/ngsim"
+COLUMNS = {"id": "vehicle", "time_s": "t_s", "east_m": "x_m", "north_m": "y_m", "yaw_rad": "orientation_rad"}
+COMPARED = [{"name": "thesis", "rule": "thesis"}, {"name": "truth", "on_truth": True}]
+LEAST_SPAN_S, MOST_GAP_M = 4.0, 65.0
+
+
+def world_of(scene, pairs, duration_s):
+    """`pairs` holds a leader and a follower for each platoon."""
+    vehicles, platoons = {}, {}
+    for leader, follower in pairs:
+        vehicles[str(leader)] = {"imu": "thesis", "gps": "thesis"}
+        vehicles[str(follower)] = {"imu": "thesis", "gps": "thesis", "radar": "thesis"}
+        platoons[f"behind-{leader}"] = {"members": [str(leader), str(follower)], "compare": COMPARED}
+    traffic = {"file": str(FOLDER / f"{scene}.csv"), "columns": COLUMNS}
+    road = {"lane_width_m": 3.66}
+    keys = {"duration_s": duration_s, "road": road, "traffic": traffic, "vehicles": vehicles, "platoons": platoons}
+    return grimmsim.load(keys)
+
+
+def warnings(seeds):
+    """For each event, seed and monitor: from the cutter's red to the labelled crossing, or NaN if it was not red."""
+    rows = []
+    for event in pd.read_csv(FOLDER / "cutins.csv").itertuples():
+        world = world_of(event.scene, [(event.leader, event.follower)], event.t_last_s)
+        for seed in seeds:
+            result = grimmsim.run(world, seed=seed)
+            cut_ins = result.table("cut_ins").query("object == @cutter", local_dict={"cutter": str(event.cutter)})
+            for monitor in result.table("monitor_scores").monitor:
+                red_s = cut_ins.red_s[cut_ins.monitor == monitor].min()
+                if np.isnan(red_s):  # the scene may end before the cutter is half a lane from the leader's trail
+                    last = result.alerts[result.alerts.monitor == monitor].iloc[-1]
+                    red_s = last.time_s if (last.level, last.object) == ("red", str(event.cutter)) else np.nan
+                rows.append((f"{event.scene}/{event.cutter}", seed, monitor, event.t_cross_s - red_s))
+    return pd.DataFrame(rows, columns=["event", "seed", "monitor", "warning_s"])
+
+
+def quiet_pairs(scene):
+    """Neighbours in a lane at the start that keep to it with nobody between them, and for how long both are there."""
+    rows = pd.read_csv(FOLDER / f"{scene}.csv")
+    yaw = rows.orientation_rad.median()
+    rows["along"] = rows.x_m * np.cos(yaw) + rows.y_m * np.sin(yaw)
+    along, lane = (rows.pivot(index="t_s", columns="vehicle", values=column) for column in ("along", "lane"))
+    for name in sorted(set(lane.iloc[0].dropna()) - {-1}):
+        in_file = along.iloc[0][lane.iloc[0] == name].sort_values(ascending=False).index
+        for leader, follower in pairwise(in_file):
+            both = along[[leader, follower]].dropna().index
+            ends, places, lanes = along.loc[both, [leader, follower]], along.loc[both], lane.loc[both]
+            between = places.lt(ends[leader], axis=0) & places.gt(ends[follower], axis=0) & (lanes == name)
+            alone = (lanes[[leader, follower]] == name).all(axis=None) and not between.any(axis=None)
+            if alone and both[-1] >= LEAST_SPAN_S and (ends[leader] - ends[follower]).max() <= MOST_GAP_M:
+                yield (leader, follower), both[-1]
+
+
+def false_reds(seeds):
+    """Reds of each monitor on the quiet pairs, the number of pairs, and the minutes watched."""
+    reds, pairs, watched_s = [], 0, 0.0
+    for scene in pd.read_csv(FOLDER / "cutins.csv").scene.unique():
+        waiting = dict(quiet_pairs(scene))
+        pairs += len(waiting)
+        while waiting:  # a vehicle can be in one platoon only, so pairs that share one take separate runs
+            batch = {}
+            for pair in list(waiting):
+                if not any(set(pair) & set(other) for other in batch):
+                    batch[pair] = waiting.pop(pair)
+            world = world_of(scene, batch, max(batch.values()))
+            ends_s = {str(follower): end_s for (_, follower), end_s in batch.items()}
+            for seed in seeds:
+                alerts = grimmsim.run(world, seed=seed).alerts
+                reds += list(alerts.monitor[(alerts.level == "red") & (alerts.time_s <= alerts.vehicle.map(ends_s))])
+                watched_s += sum(ends_s.values())
+    return pd.Series(reds).value_counts(), pairs, watched_s / 60
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seeds", type=int, default=5)
+    seeds = range(1, parser.parse_args().seeds + 1)
+    if not FOLDER.is_dir():
+        parser.error(f"{FOLDER} is missing: set GRIMMSIM_SHARED to the folder that holds data/ngsim")
+    found = warnings(seeds)
+    print("Mean warning, s", found.pivot_table("warning_s", "event", "monitor").round(2), sep="\n")
+    warned = found.assign(warned=found.warning_s > 0).groupby(["monitor", "seed"]).warned.sum().groupby("monitor")
+    reds, pairs, minutes = false_reds(seeds)
+    scores = {
+        "red before the crossing": warned.mean(),
+        "in the worst seed": warned.min(),
+        "median warning, s": found.fillna({"warning_s": 0}).groupby("monitor").warning_s.median(),
+        "false reds a minute": reds / minutes,
+    }
+    print(pd.DataFrame(scores).fillna(0).round(2).to_string())
+    print(f"{found.event.nunique()} events; {pairs} quiet pairs, watched for {minutes:.1f} minutes over all seeds")
+
+
+if __name__ == "__main__":
+    main()
