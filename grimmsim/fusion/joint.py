@@ -90,8 +90,8 @@ class RawModel:
             pair, radars, size_m, sign = (base.place, 0), base.member.radars, self._size_m, -1.0
         else:
             pair, radars, size_m, sign = (0, base.place), self._radars, base.member.size_m, 1.0
-        seen = stamp_ns, stamp_ns, radars[sighting.radar], size_m, sighting.returns[row]
-        if apply_return(*state.arrays, *pair, *seen, base.clock_state, sign, _RETURN_GATE) <= _RETURN_GATE:
+        given = (*state.arrays, *pair, stamp_ns, stamp_ns, radars[sighting.radar], size_m, sighting.returns[row])
+        if apply_return(*given, base.clock_state, sign, _RETURN_GATE) <= _RETURN_GATE:
             state.progress[sender] = Progress(state.progress[sender].next_frame, stamp_ns)
 
 
@@ -114,6 +114,8 @@ class JointAidModel(AidModel):
         self._feeds = [bulletin.extras[row].get(FEED) for row in delivery.rows.tolist()]
         self._stamp_ns = stamp_ns
         self._review(dict(zip(self._senders, self._feeds, strict=True)), stamp_ns)
+        if self.ranges:  # which fuse the estimates of senders that are not carried
+            self._state.is_apart[0] = False
         return super().apply(delivery, stamp_ns)
 
     def _take(self, delivery: Delivery, offers: Array) -> Array:

@@ -26,7 +26,7 @@ from grimmsim.timebase import SECONDS_PER_NS
 # Floors on the sigmas, for what a planar model of the return leaves out. Our values.
 _LEAST_SIGMA_M, _LEAST_SIGMA_MPS, _LEAST_SIGMA_RAD = 0.01, 0.01, 2e-4
 _LEAST_RANGE_M = 0.5
-_LINEAR_WITHIN = 0.15  # of the range; a prediction further off is no place to linearise
+_LINEAR_WITHIN_SIGMAS = 4.0  # of the return; a prediction further off is no place to linearise
 _SCANS_ALIKE = 20.0  # the error of linearising about a corner of the outline repeats over about this many scans
 
 # Columns of a row that describes a radar.
@@ -171,14 +171,18 @@ def return_rows(
 def _linearisation_point(
     values: Array, radar: Array, size_m: tuple[float, float], echo: Array, sensor_yaw: float, target_yaw: float
 ) -> tuple[float, float]:
-    """The target's centre as predicted, or as measured if the two are far apart, as they are after long coasting."""
+    """The target's centre as predicted, or as measured if the two are far apart, as they are at the first return.
+
+    A point that jumps from one scan to the next would let the filter believe that it had learnt the observer's yaw.
+    """
     bearing, distance = sensor_yaw + echo[AZIMUTH], echo[RANGE]
     if radar[_NEAR_FACE]:
         distance += face_depth(bearing - target_yaw, 0.5 * size_m[0], 0.5 * size_m[1])
-    east, north = distance * math.cos(bearing), distance * math.sin(bearing)
-    allowed_m = _LINEAR_WITHIN * distance + 4.0 * (echo[SIGMA_RANGE] + distance * echo[SIGMA_AZIMUTH])
-    if math.hypot(values[_EAST] - east, values[_NORTH] - north) > allowed_m:
-        return east, north
+    cos, sin = math.cos(bearing), math.sin(bearing)
+    along = (cos * values[_EAST] + sin * values[_NORTH] - distance) / max(echo[SIGMA_RANGE], _LEAST_SIGMA_M)
+    across = (cos * values[_NORTH] - sin * values[_EAST]) / (distance * max(echo[SIGMA_AZIMUTH], _LEAST_SIGMA_RAD))
+    if math.hypot(along, across) > _LINEAR_WITHIN_SIGMAS:
+        return distance * cos, distance * sin
     return values[_EAST], values[_NORTH]
 
 

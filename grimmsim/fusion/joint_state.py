@@ -52,7 +52,8 @@ class JointState(InsState):
         self.bases: dict[int, Base] = {}
         self.progress: dict[int, Progress] = {}
         self.invited: dict[int, Invitation] = {}
-        self._in_place: list[Array] = []
+        self.is_apart = np.zeros(1, bool)  # while bases are carried: it holds nothing of any other vehicle
+        self._in_place: list[Array] = [self.is_apart]
 
     @property
     def arrays(self) -> Arrays:
@@ -62,8 +63,8 @@ class JointState(InsState):
         self._in_place.append(array.reshape(-1).view(np.uint8))
 
     def snapshot(self) -> list[Any]:
-        swapped = self.mean, self.covariance, self.solutions.view(np.uint8), self.bases, self.progress, self.invited
-        return [each.copy() for each in (*swapped, *self._in_place)]
+        swapped: list[Any] = [self.mean, self.covariance, self.solutions.view(np.uint8)]
+        return [each.copy() for each in (*swapped, self.bases, self.progress, self.invited, *self._in_place)]
 
     def restore(self, snapshot: list[Any]) -> None:
         self.mean, self.covariance, solutions, self.bases, self.progress, self.invited = (
@@ -77,14 +78,17 @@ class JointState(InsState):
         """Append an invited base's states, from its own estimate of them.
 
         That estimate may share errors with ours, in a way that nobody knows. diag(P / w, B / (1 - w)) bounds the joint
-        covariance for any such correlation. Our independent part is spared, unless the base has taken aid.
+        covariance for any such correlation. What cannot be shared is spared, unless the base has taken aid.
         """
         feed, peer, stamp_ns = self.invited.pop(sender)
         held, size, process = len(self.mean), len(feed.mean), feed.member.state.process
         has_clock = clock_sigma_s > 0
         covariance = np.zeros((1, held + size + has_clock, held + size + has_clock))
-        spared = self.covariance[INDEPENDENT] * (len(self.covariance) > 1 and not feed.is_aided)
+        has_common_error = process[SHARED_SHARE].any()
+        is_stranger = not feed.is_aided and (not self.bases or (self.is_apart[0] and not has_common_error))
+        spared = self.covariance[INDEPENDENT] * is_stranger
         covariance[0, :held, :held], share = _intersect(spared, self.covariance.sum(axis=0) - spared, size)
+        self.is_apart[0] = share == 1.0
         covariance[0, held : held + size, held : held + size] = feed.covariance / share
         if has_clock:
             covariance[0, -1, -1] = clock_sigma_s**2
@@ -103,6 +107,7 @@ class JointState(InsState):
         """Marginalise a base's states. What they taught this vehicle stays, as errors that others may share."""
         gone = self.bases.pop(sender)
         del self.progress[sender]
+        self.is_apart[0] = False
         size = gone.process.shape[1]
         kept = np.delete(np.arange(len(self.mean)), slice(gone.offset, gone.offset + size))
         whole = self.covariance[0][np.ix_(kept, kept)]
