@@ -1,4 +1,4 @@
-"""A study's single runs on disk: store/KEY/SEED.npz, where KEY stands for a cell's world and input files."""
+"""A study's single runs on disk: store/KEY/SEED.gz, where KEY stands for a cell's world and input files."""
 
 import json
 import shutil
@@ -73,7 +73,7 @@ class Archive:
         return self._root / cell.key / _WORLD
 
     def _digest_file(self, cell: Cell, seed: int) -> Path:
-        return self._root / cell.key / f"{seed}.npz"
+        return self._root / cell.key / f"{seed}.gz"
 
     def _is_done(self, cell: Cell, seed: int) -> bool:
         digest = None if self._is_void else read_digest(self._digest_file(cell, seed))
@@ -93,7 +93,7 @@ class Archive:
         index, plan = self._read_index(), self._plan
         self._known: list[dict[str, Any]] = index["cells"] if index else []
         self._is_void, self._replaces = False, False
-        if index is None or not any(self._root.glob("*/*.npz")):
+        if index is None or not any(self._root.glob("*/*.gz")):
             self._known = []
             if index is None or index["name"] == plan.name:
                 return

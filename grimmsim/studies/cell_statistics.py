@@ -76,7 +76,7 @@ class CellStatistics:
         for key in _in_order(swept.keys, gathered.rows):
             index = gathered.rows[key]
             row: dict[str, Any] = dict(zip((*swept.keys, *columns), (*key, *figures[index]), strict=True))
-            row["seeds"] = gathered.runs(index)
+            row["seeds"] = gathered.runs[key]
             if name in ("cells", "fleet"):
                 row |= dict(zip(PERCENTILES, self._pools[key].percentiles(), strict=True))
                 row[f"{_WITH_INTERVAL}_low"], row[f"{_WITH_INTERVAL}_high"] = self._pools[key].interval()

@@ -107,11 +107,13 @@ def _aid(aid: Table) -> Rows:
     rows, group = _groups(aid, SWEPT["aid"].keys)
     column = aid.columns
     used = np.array([name == "used" for name in aid.labels["use"]])[column["use"]]
-    wrong = used & (column["locked"] != 0) & (column["right_track"] == 0)
+    is_known = "right_track" in column  # a replay has no true identities
+    wrong = used & (column["locked"] != 0) & is_known & (column.get("right_track", 1) == 0)
     totals = (np.bincount(group, weights) for weights in (None, used, wrong, used * column["hops"]))
     for row, offered, taken, mistaken, hops in zip(rows, *totals, strict=True):
-        row["accepted_share"], row["wrong_track_share"] = _ratio(taken, offered), _ratio(mistaken, taken)
-        row["ever_wrong_track"], row["mean_hops"] = int(mistaken > 0), _ratio(hops, taken)
+        row["accepted_share"], row["mean_sender_hops"] = _ratio(taken, offered), _ratio(hops, taken)
+        if is_known:
+            row["wrong_track_share"], row["ever_wrong_track"] = _ratio(mistaken, taken), int(mistaken > 0)
     return rows
 
 

@@ -1,8 +1,10 @@
-"""What a study stores of one run: a few small tables and the error samples, as one checksummed .npz file."""
+"""What a study stores of one run: a few small tables, and the error samples.
 
-import io
+Its file is a line of JSON and then the samples' columns, in gzip, whose checksum shows any damage.
+"""
+
+import gzip
 import json
-import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -14,7 +16,8 @@ import numpy as np
 from grimmsim.records import Array
 
 # Times are whole microseconds, so that one instant of an outage is the same in every run.
-SAMPLE = np.dtype([("time_us", "<i8"), ("error_m", "<f4"), ("outage", "?")])
+_COLUMNS = {"time_us": "<i8", "error_m": "<f4", "outage": "?"}
+SAMPLE = np.dtype(list(_COLUMNS.items()))
 
 
 class Series(NamedTuple):
@@ -47,15 +50,20 @@ class Digest:
 
     def to_bytes(self) -> bytes:
         header = json.dumps({name: value for name, value in vars(self).items() if name != "samples"}).encode()
-        buffer = io.BytesIO()
-        np.savez_compressed(buffer, header=np.frombuffer(header, np.uint8), samples=self.samples)
-        return buffer.getvalue()
+        steps = self.samples.copy()
+        steps["time_us"] = np.diff(self.samples["time_us"], prepend=0)  # equal steps pack to almost nothing
+        return gzip.compress(b"".join([header, b"\n", *(steps[name].tobytes() for name in _COLUMNS)]), 1, mtime=0)
 
 
 def read_digest(path: Path) -> Digest | None:
     """None if the file is missing, truncated or damaged."""
     try:
-        with np.load(io.BytesIO(path.read_bytes())) as arrays:
-            return Digest(samples=arrays["samples"], **json.loads(arrays["header"].tobytes()))
-    except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        header, _, columns = gzip.decompress(path.read_bytes()).partition(b"\n")
+        samples, start = np.empty(len(columns) // SAMPLE.itemsize, SAMPLE), 0
+        for name in _COLUMNS:
+            samples[name] = np.frombuffer(columns, SAMPLE[name], len(samples), start)
+            start += samples[name].nbytes
+        samples["time_us"] = np.cumsum(samples["time_us"])
+        return Digest(samples=samples, **json.loads(header))
+    except (OSError, ValueError, TypeError, EOFError, zlib.error):
         return None

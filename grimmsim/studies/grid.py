@@ -41,10 +41,10 @@ class Grid:
             yield [steps[axis_of[varied.path]] for varied in self.varied]
 
 
-def read_grid(document: Section) -> Grid:
+def read_grid(document: Section, together: list[list[str]]) -> Grid:
     varied = {path: _read_values(document, path) for path in document.get("vary", ())}
     group_of: dict[str, list[str]] = {}
-    for number, paths in enumerate(document.get("together", ())):
+    for number, paths in enumerate(together):
         for path in paths:
             if path not in varied:
                 cause = f"'{shortened(path)}' is not in `vary`; {suggestion(path, varied)}"

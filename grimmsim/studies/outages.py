@@ -17,12 +17,13 @@ _CURVE_POINTS = 120
 def outage_figures(series: Series, limit_m: float) -> dict[str, Any] | None:
     """One run's row of the `outages` table, or None if the filter had no scored outage."""
     times = series.time_us / 1e6
+    times = np.append(times, 2 * times[-1] - times[-2:][0])  # the last sample stands for a step, as each other does
     over, under = series.error_m > limit_m, series.error_m <= limit_m
     durations, held, passed, recoveries = [], [], [], []
     for start, end, next_start in _outages(series):
         if not (over[start:end].any() or under[start:end].any()):
             continue
-        durations.append(times[min(end, len(times) - 1)] - times[start])
+        durations.append(times[end] - times[start])
         if over[start:end].any():
             passed.append(times[start + over[start:end].argmax()] - times[start])
         held.append(passed[-1] if over[start:end].any() else durations[-1])

@@ -19,7 +19,7 @@ from grimmsim.studies.identity import code_in, fingerprint
 from grimmsim.studies.requirements import Requirement, parse_requirement
 from grimmsim.studies.settings import MAX_RUNS, StudySettings
 from grimmsim.studies.swept import KEEPABLE, SWEPT
-from grimmsim.world.document import Items, Place, Section, placed, refusal, refusal_at, shortened
+from grimmsim.world.document import Place, Section, placed, refusal, refusal_at, shortened
 from grimmsim.world.dump import input_files, input_hashes
 from grimmsim.world.inputs import check_inputs
 from grimmsim.world.library import find_world, is_study
@@ -69,7 +69,7 @@ def load_plan(study: StudyLike, *, allow_code: bool = False) -> Plan:
     """Read a study and check every cell, or raise InputError."""
     document, default_name = _read(study)
     settings = validate(StudySettings, document)
-    grid = read_grid(document)
+    grid = read_grid(document, settings.together)
     _check_paths(document, settings)
     seeds = _seeds(document, settings, points := list(grid.points()))
     requirements = [_requirement(document, settings, number) for number in range(len(settings.require))]
@@ -146,13 +146,7 @@ def _read(study: StudyLike) -> tuple[Section, str]:
         raise refusal(
             document, ("format",), "this version of grimmsim reads format 1; a newer study needs a newer grimmsim"
         )
-    document = document.without(*(key for key, value in document.items() if value is None))
-    for key in ("keep", "require"):  # one needs no brackets
-        if isinstance(document.get(key), str | Section):
-            document[key] = Items([document[key]], [document.places[key]])
-    if isinstance(paths := document.get("together"), Items) and paths and all(isinstance(path, str) for path in paths):
-        document["together"] = Items([paths], [document.places["together"]])
-    return document, name
+    return document.without(*(key for key, value in document.items() if value is None)), name
 
 
 def _find(world: Any, place: Place) -> Path | Section | World:

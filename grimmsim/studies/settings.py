@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from grimmsim.settings import Name, Positive, Settings
 
@@ -27,6 +27,23 @@ class RequirementSettings(Settings):
     """The phase to judge; by default `outage` in a cell that has one, and otherwise `all`."""
 
 
+def _bare_or_listed(item: Any) -> BeforeValidator:
+    """One item needs no brackets."""
+
+    def listed(value: Any) -> Any:
+        return value if isinstance(value, list) else [value]
+
+    return BeforeValidator(listed, json_schema_input_type=item | list[item])
+
+
+def _grouped(value: Any) -> Any:
+    return [value] if isinstance(value, list) and value and all(isinstance(path, str) for path in value) else value
+
+
+_Condition = Name | RequirementSettings
+_Groups = Annotated[list[list[str]], BeforeValidator(_grouped, json_schema_input_type=list[str] | list[list[str]])]
+
+
 class StudySettings(Settings):
     """A world, run for every combination of the varied values and for every seed."""
 
@@ -44,11 +61,11 @@ class StudySettings(Settings):
     """A count, for the seeds from 1 to it, or a list. Every cell runs the same seeds."""
     vary: dict[str, Any] = Field(default_factory=dict)
     """For each dotted path, or `world`: a list of values, or a mapping from labels to values."""
-    together: list[list[str]] = Field(default_factory=list)
-    """Lists of paths of `vary` that move in step, where others form a grid."""
-    keep: list[Name] = Field(default_factory=list)
+    together: _Groups = Field(default_factory=list)
+    """Paths of `vary` that move in step, where others form a grid; or several such lists."""
+    keep: Annotated[list[Name], _bare_or_listed(Name)] = Field(default_factory=list)
     """Tables to store whole for every run, such as `estimates`."""
     limit_m: Positive = 1.5
     """The error against which time to the limit, share of time under it and recovery are measured."""
-    require: list[Name | RequirementSettings] = Field(default_factory=list)
+    require: Annotated[list[_Condition], _bare_or_listed(_Condition)] = Field(default_factory=list)
     """Conditions such as `p95_m < 1.5`; results say which cells meet each."""

@@ -1,5 +1,6 @@
 """Statistics across seeds. Runs are independent; the samples within one are not, so every interval counts runs."""
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -48,16 +49,13 @@ class RowMoments:
     def __init__(self, columns: int) -> None:
         self.rows: dict[Hashable, int] = {}
         self.moments = Moments((0, columns))
-        self._runs = Moments((0,))
+        self.runs: Counter[Hashable] = Counter()
 
     def add(self, keys: Sequence[Hashable], values: Array) -> None:
         rows = np.array([self.rows.setdefault(key, len(self.rows)) for key in keys], dtype=np.int64)
-        for moments, observed in ((self.moments, values), (self._runs, np.zeros(len(rows)))):
-            moments.grow(len(self.rows))
-            moments.add(observed, rows)
-
-    def runs(self, row: int) -> int:
-        return int(self._runs.count[row])
+        self.moments.grow(len(self.rows))
+        self.moments.add(values, rows)
+        self.runs.update(keys)
 
 
 def student_factor(runs: Array | float) -> Array:

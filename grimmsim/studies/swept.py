@@ -64,14 +64,14 @@ SWEPT = {
     "filters": Swept(
         "What each filter took and refused",
         _OF_FILTER,
-        ("gps_rejected", "gps_resets", "aid_used"),
+        ("gps_rejected", "gps_resets", "too_old", "aid_used"),
         ("gps_rejected", "gps_resets", "aid_used"),
     ),
     "aid": Swept(
         "Aid",
         _OF_FILTER,
-        ("accepted_share", "wrong_track_share", "ever_wrong_track", "mean_hops"),
-        ("accepted_share", "wrong_track_share", "mean_hops"),
+        ("accepted_share", "wrong_track_share", "ever_wrong_track", "mean_sender_hops"),
+        ("accepted_share", "wrong_track_share", "mean_sender_hops"),
     ),
     "relative": Swept(
         "Error of the gap to a neighbour",

@@ -38,14 +38,14 @@ def test_an_interruption_and_a_truncated_result_cost_only_their_own_runs(
         sweep_here(study, out, progress=interrupt)
     with pytest.raises(grimmsim.InputError, match=r"incomplete.*again"):
         open_study(out)
-    victim = next(out.glob("store/*/1.npz"))
+    victim = next(out.glob("store/*/1.gz"))
     victim.write_bytes(victim.read_bytes()[:-30])
     assert [seed for _, seed in sweep_here(study, out).ran] == [1, 3, 3]
     assert tables(out) == unbroken
     assert sweep_here(study, out).ran == []
 
 
-@pytest.mark.parametrize("last_file", ["2.npz", "study.json"])
+@pytest.mark.parametrize("last_file", ["2.gz", "study.json"])
 def test_a_full_disk_loses_nothing(write_study, sweep_here, tmp_path, out, unbroken, monkeypatch, last_file):
     write, study = Path.write_bytes, write_study(tmp_path, seeds=3, vary=VARY)
 
@@ -59,7 +59,7 @@ def test_a_full_disk_loses_nothing(write_study, sweep_here, tmp_path, out, unbro
         patch.setattr(Path, "write_bytes", write_until_full)
         sweep_here(study, out)
     assert not (out / "runs.csv").exists()
-    assert len(sweep_here(study, out).ran) == (4 if last_file == "2.npz" else 0)
+    assert len(sweep_here(study, out).ran) == (4 if last_file == "2.gz" else 0)
     assert tables(out) == unbroken
 
 
@@ -112,7 +112,7 @@ def test_a_change_is_noticed_and_never_mixed_in(
         sweep_here(study, out)
     assert contents(out) == before
     assert sweep_here(study, out, overwrite=True).ran == [(1,)]
-    assert len(list(out.glob("store/*/*.npz"))) == 1
+    assert len(list(out.glob("store/*/*.gz"))) == 1
 
 
 def test_a_file_that_is_edited_during_a_sweep_fails_the_runs_after_it(write_study, sweep_here, tmp_path, out):

@@ -35,7 +35,7 @@ def test_intervals_are_students_and_skip_what_a_run_lacks():
     for column, seen in enumerate(column[~np.isnan(column)] for column in values.T):
         expected = stats.t.interval(0.95, len(seen) - 1, seen.mean(), stats.sem(seen))
         assert (low[1, column], high[1, column]) == pytest.approx(expected, abs=1e-8, rel=0)
-    assert (rows.runs(0), rows.runs(1), mean[0, 0]) == (1, 9, 5)
+    assert (rows.runs["once"], rows.runs["often"], mean[0, 0]) == (1, 9, 5)
     assert np.isnan([mean[0, 1], low[0, 0], high[0, 0]]).all()
 
 
@@ -75,7 +75,7 @@ def test_outage_figures_of_a_worked_case():
     assert {key: value for key, value in figures.items() if key not in ("vehicle", "filter")} == pytest.approx(
         {
             "outages": 3,
-            "outage_s": (2 + 1 + 0.5) / 3,
+            "outage_s": (2 + 1 + 1) / 3,
             "passed_share": 2 / 3,
             "time_to_limit_s": (1 + 0) / 2,
             "held_s": (1 + 1 + 0) / 3,
@@ -125,7 +125,7 @@ def test_a_requirement_is_judged_on_the_worst_own_row_of_the_outage():
 
 def test_a_damaged_result_is_never_read_as_another(tmp_path):
     digest = Digest({"cells": [{"vehicle": "NA", "mean_m": 0.1}]}, [["NA", "own", 3]], np.ones(3, SAMPLE))
-    whole, path = digest.to_bytes(), tmp_path / "1.npz"
+    whole, path = digest.to_bytes(), tmp_path / "1.gz"
     for length in range(0, len(whole), 7):
         path.write_bytes(whole[:length])
         assert read_digest(path) is None

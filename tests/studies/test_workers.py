@@ -28,7 +28,7 @@ class Link:
     def __init__(self, signs):
         signs = Path(signs)
         (signs / f"threads-{max(pool['num_threads'] for pool in threadpool_info())}").touch()
-        if (signs / "stall").exists() and len(list(signs.parent.glob("out/store/*/*.npz"))) > 1:
+        if (signs / "stall").exists() and len(list(signs.parent.glob("out/store/*/*.gz"))) > 1:
             (signs / "stalled").touch()
             time.sleep(120)
         try:
