@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -52,11 +53,13 @@ def likely_mark(sample: Iterable[list[str]], delimiter: str) -> str | None:
 
 def to_numbers(cells: pa.Array, stated: str | None, likely: str | None) -> tuple[Array, pa.Array]:
     """The cells as floats, NaN where blank, and as text in the plain form, null where blank."""
-    if (stated or likely) in (".", "usual"):
-        try:
-            return pc.cast(cells, pa.float64()).to_numpy(), cells
-        except pa.ArrowInvalid:
-            pass
+    if cells.type == pa.float64():
+        return cells.to_numpy(zero_copy_only=False), cells
+    if (mark := stated or likely) and (mark != "," or not pc.any(pc.match_substring(cells, ".")).as_py()):
+        plain = pc.replace_substring(cells, ",", ".") if mark == "," else cells
+        with suppress(pa.ArrowInvalid):
+            pc.cast(plain[:10], pa.float64())  # a cast that fails is slow to say so
+            return pc.cast(plain, pa.float64()).to_numpy(), plain
     plain = _with_point(cells, _tidied(cells), stated, likely)
     try:
         return pc.cast(plain, pa.float64()).to_numpy(zero_copy_only=False), plain
@@ -111,7 +114,7 @@ def to_times(cells: pa.Array, unit_s: float, stated: str | None, likely: str | N
     if not (seconds > 1e6).any() or not np.isclose(10.0 ** (digits - 9), unit_s, rtol=1e-12, atol=0):
         times = np.rint(np.where(blank, 0.0, numbers) * (unit_s * 1e9)).astype(np.int64)
     else:  # a float cannot hold the nanoseconds of so large a time
-        times = _scaled_exactly(cells, pc.if_else(pa.array(blank), "0", plain), digits)
+        times = _scaled_exactly(cells, pc.if_else(pa.array(blank), "0", plain) if blank.any() else plain, digits)
     return np.where(blank, NO_TIME, times)
 
 
@@ -137,10 +140,11 @@ def _clock_times(cells: pa.Array) -> Array:
 
 def _dates(cells: pa.Array) -> Array:
     for zone in ("UTC", None):
-        try:
-            return pc.cast(cells, pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy()
-        except pa.ArrowInvalid:
-            pass
+        with suppress(pa.ArrowInvalid):
+            pc.cast(cells[:1], pa.timestamp("ns", zone))  # a cast that fails is slow to say so
+            times = pc.cast(cells, pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy()
+            if np.abs(times).max() < _LONGEST_TIME_S * 1e9:
+                return times
     import pandas as pd
 
     text = _tidied(cells)

@@ -75,16 +75,17 @@ def _checked_degrees(rows: Rows) -> Rows:
             cause = f"{np.degrees(rows[name][row]):.9g} is beyond {limit} degrees"
             raise rows.error(row, name, f"{cause}; are the columns swapped, or metres ({_METRE_KEYS})?")
     lat_deg, lon_deg = np.degrees(rows["lat"]), np.degrees(rows["lon"])
-    if len(rows) > 1 and "id" not in rows:
-        steps_m = 111e3 * np.hypot(np.diff(lat_deg), np.diff(lon_deg) * np.cos(rows["lat"][1:]))
-        speeds = steps_m / np.maximum(np.diff(rows["time"]) * SECONDS_PER_NS, 1e-3)
-        if (speed := np.percentile(speeds, 75)) > 30 * FASTEST_MPS:
-            cause = f"read as degrees, the path moves at {speed / 1e3:.0f} km/s; if it is in metres, use {_METRE_KEYS}"
-            raise rows.error(None, "lat", cause)
     if np.median(np.hypot(lat_deg, lon_deg)) > 0.5:
         rows = rows.without((lat_deg == 0) & (lon_deg == 0), "lat", "the position is 0, 0, which means no fix")
         if np.abs(lat_deg).max() < np.pi / 2 and np.abs(lon_deg).max() < np.pi:
             rows = rows.noting("read as degrees, the path lies at sea; if it is in radians, use lat_rad and lon_rad")
+    if len(rows) > 1 and "id" not in rows:
+        lat, lon = rows["lat"], rows["lon"]
+        steps_m = 6.37e6 * np.hypot(np.diff(lat), np.diff(np.unwrap(lon)) * np.cos(lat[1:]))
+        speeds = steps_m / np.maximum(np.diff(rows["time"]) * SECONDS_PER_NS, 1e-3)
+        if (speed := np.percentile(speeds, 75)) > 30 * FASTEST_MPS:
+            cause = f"read as degrees, the path moves at {speed / 1e3:.0f} km/s; if it is in metres, use {_METRE_KEYS}"
+            raise rows.error(None, "lat", cause)
     if "height" in rows:
         rows = rows.without(np.abs(rows["height"]) > 12_000, "height", "the height is beyond 12 km")
     return rows

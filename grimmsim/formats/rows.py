@@ -62,9 +62,9 @@ class Rows:
             return self
         row, *axis = np.argwhere(bad)[0]
         dropped: Array = np.asarray(bad.reshape(len(bad), -1).any(axis=1))
-        if dropped.all():
+        if len(dropped) > 1 and dropped.all():
             raise InputError(f"{self.where(None, name, *axis)}: in every row, {cause}")
-        if not self.skip_bad:
+        if not self.skip_bad or dropped.all():
             mend = "mend the row, or set `bad_rows: skip`"
             raise InputError(f"{self.where(row, name, *axis)}: {cause}; {mend}")
         first = f"{self.place_word} {self.places[row]}"

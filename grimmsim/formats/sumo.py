@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from grimmsim.errors import InputError
-from grimmsim.formats.layout import cut_cells, find_layout
+from grimmsim.formats.cutting import cut_cells
+from grimmsim.formats.layout import find_layout
 from grimmsim.formats.quantities import ANGLE, LABEL, LENGTH, SPEED, TIME, Quantity
 from grimmsim.formats.rows import Rows
 from grimmsim.formats.settings import RecordingOptions

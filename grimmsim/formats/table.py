@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 from grimmsim.errors import InputError
 from grimmsim.formats.cells import NAN_WORDS, BadCell, likely_mark, to_numbers, to_times
 from grimmsim.formats.columns import Choice, choose, stated_columns
-from grimmsim.formats.layout import Cells, Layout, cut_cells, find_layout
+from grimmsim.formats.cutting import Cells, cut_cells
+from grimmsim.formats.layout import Layout, find_layout
 from grimmsim.formats.quantities import LABEL, NO_TIME, TIME, Quantity
 from grimmsim.formats.rows import Rows, counted
 from grimmsim.formats.settings import TableOptions
@@ -37,7 +38,11 @@ def read_table(source: Any, quantities: Sequence[Quantity]) -> Rows:
     if not choices:
         raise InputError(f"{path}: no column is one that we know; name them under `columns`")
 
-    cells = cut_cells(path, text, layout, {position for choice in choices for position in choice.positions})
+    likely = likely_mark(layout.sample, layout.delimiter)
+    positions = {at for choice in choices for at in choice.positions}
+    as_text = {at for choice in choices if choice.quantity.kind in (TIME, LABEL) for at in choice.positions}
+    mark = source.decimal or likely
+    cells = cut_cells(path, text, layout, positions, positions - as_text if mark else (), "," if mark == "," else ".")
     headers = {
         choice.quantity.name: tuple(layout.headers[at] or str(at + 1) for at in choice.positions) for choice in choices
     }
@@ -46,7 +51,6 @@ def read_table(source: Any, quantities: Sequence[Quantity]) -> Rows:
     if not len(rows):
         raise InputError(f"{path}: has no rows of data")
 
-    likely = likely_mark(layout.sample, layout.delimiter)
     for choice in choices:
         rows.values[choice.quantity.name] = _convert(rows, columns, choice, source, likely)
     for quantity in (choice.quantity for choice in choices):
@@ -71,13 +75,16 @@ def rows_from_text(
 def _data_rows(rows: Rows, cells: Cells, layout: Layout, choices: list[Choice]) -> tuple[Rows, dict[int, pa.Array]]:
     """Leave out the lines that are no data: a row of units, repeats of the header, and broken ones."""
     rows = rows.adding(index=np.arange(len(rows)), count=cells.counts)
-    repeated = np.ones(len(rows), bool)
+    if cells.comments:
+        rows = rows.noting(f"left out {counted(cells.comments, 'comment line')} among the data")
+    all_text = all(column.type == pa.string() for column in cells.columns.values())
+    repeated = np.full(len(rows), all_text)
     for position, column in cells.columns.items():
         if repeated.any():
             repeated &= np.asarray(pc.equal(column, layout.headers[position])) & bool(layout.headers[position])
     if repeated.any():
         rows = rows.take(~repeated).noting(f"left out {counted(repeated.sum(), 'repeat')} of the header line")
-    if len(rows) > 1 and _is_row_of_units(rows, cells, choices):
+    if all_text and len(rows) > 1 and _is_row_of_units(rows, cells, choices):
         rows = rows.take(slice(1, None)).noting(f"took line {rows.places[0]} for a row of units")
 
     width = len(layout.headers)

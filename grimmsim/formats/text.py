@@ -46,8 +46,8 @@ def read_bytes(path: Path) -> bytes:
     chunks: list[bytes] = []
     with opened(path) as stream:
         size = path.stat().st_size
-        while max(size, (len(chunks) - 1) * _CHUNK_BYTES) <= MAX_BYTES:
-            if not (chunk := stream.read(_CHUNK_BYTES)):
+        while max(size, sum(map(len, chunks))) <= MAX_BYTES:
+            if not (chunk := stream.read(max(size, _CHUNK_BYTES))):
                 return b"".join(chunks)
             chunks.append(chunk)
     raise InputError(f"{path}: is larger than 2 GB; split it, or keep only the columns that are needed")
@@ -64,7 +64,8 @@ def read_text(path: Path, encoding: str | None = None) -> bytes:
     if encoding or not data.isascii() or b"\0" in data:
         data = _decode(path, data, encoding).lstrip("\ufeff").rstrip("\0").encode(errors="replace")
     if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        data = data.replace(b"\r\n", b"\n")
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
     if (at := data.find(b"\0")) >= 0:
         line = data.count(b"\n", 0, at) + 1
         raise InputError(f"{path}, line {line}: holds binary data, not text")

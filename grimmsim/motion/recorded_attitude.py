@@ -29,7 +29,8 @@ def follow_course(path: SmoothPath, recorded_yaw: Array | None, starts_in_revers
     knots = path.spline.knots
     velocity = path.spline(knots.centres, 1)
     speed = np.hypot(*velocity.T)
-    distance: Array = np.r_[0.0, np.cumsum(speed[1:] + speed[:-1]) * knots.step / 2]
+    strides = np.hypot(*np.diff(path.spline.coefficients, axis=0).T)  # exactly zero in a stop
+    distance: Array = np.r_[0.0, np.cumsum(strides)]
     moving, gear = np.zeros(len(speed), bool), np.ones(len(speed))
     stretches = []
     for start, end in _stretches(velocity, speed > max(0.2, path.still_mps)):
@@ -89,8 +90,8 @@ def _steadied(distance: Array, yaw: Array, trust: Array, reach_m: float) -> Arra
     """Average the yaw over about `reach_m` of road, and more where the vehicle is too slow to show its course."""
     from scipy.linalg import solveh_banded
 
-    ties = reach_m**2 / np.diff(distance)
-    weights = trust * np.gradient(distance)
+    ties = reach_m**2 / np.diff(distance).clip(1e-6)
+    weights = trust * np.gradient(distance).clip(1e-6)
     bands = np.array([weights + np.r_[ties, 0.0] + np.r_[0.0, ties], np.r_[-ties, 0.0]])
     return solveh_banded(bands, weights * yaw, lower=True)
 

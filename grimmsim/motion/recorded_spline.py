@@ -113,7 +113,8 @@ def _penalise(bands: Array, stencil: tuple[int, ...], weights: Array) -> None:
 def through(knots: Knots, values: Array) -> Spline:
     """The spline that follows smooth `values`, given at the knots' centres, to fourth order."""
     curvature = np.zeros_like(values)
-    curvature[1:-1] = np.diff(values, 2, axis=0)
+    steps = np.diff(values, axis=0)
+    curvature[1:-1] = np.diff(steps, axis=0) * (steps[1:] != 0) * (steps[:-1] != 0)  # so that a stop stays still
     return Spline(knots, values - curvature / 4)
 
 

@@ -5,6 +5,7 @@ and attitude that lay this shape on the fixes, with no sideways speed, are found
 the vehicle moves; a stand before that gives the gyros' bias. Nothing later than the start's own stamp is used.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from grimmsim.timebase import NS_PER_S, SECONDS_PER_NS
 _WINDOWS_S = (2.0, 4.0, 8.0, 16.0)
 _RETRY_NS = NS_PER_S // 2
 _VERTICAL_BIAS_MPS2 = 0.3  # the prior; it also holds the scale error, and local gravity
+_FAILURES_PER_DOUBLING = 60  # of that wait, so that a log which can never align is soon refused
 _SLIP_MPS = 0.3
 _ROAD_TILT_RAD = 0.15  # the prior on roll and pitch
 _GOOD_YAW_RAD, _GOOD_TILT_RAD = 0.04, 0.025
@@ -48,27 +50,30 @@ def align(
     travel_m = np.hypot(*(fixes.positions[:, :2] - fixes.positions[0, :2]).T)
     left = np.flatnonzero(travel_m > max(0.3, 5 * sigma_m))
     stood_until_ns = int(stamps[left[0] if len(left) else -1]) - 3 * NS_PER_S
-    tried_ns = stamps[0]
+    tried_ns, failures = stamps[0], 0
     for last, stamp_ns in enumerate(stamps):
-        if stamp_ns - tried_ns < _RETRY_NS:
+        if stamp_ns - tried_ns < _RETRY_NS * 2 ** (failures // _FAILURES_PER_DOUBLING):
             continue
         tried_ns, bias = stamp_ns, None
-        for window_s in _WINDOWS_S:
-            first = max(0, int(np.searchsorted(stamps, stamp_ns - window_s * NS_PER_S, side="right")) - 1)
-            window = fixes[first : last + 1]
-            prior = yaw if first == 0 else None
-            moved_m = np.hypot(*(window.positions[-1, :2] - window.positions[0, :2]))
-            if (
-                last - first >= 2
-                and stamp_ns - stamps[first] <= 1.5 * window_s * NS_PER_S
-                and (prior or moved_m > max(2.0, 6 * sigma_m))
-            ):
+        for window, is_longest in _windows(fixes[: last + 1]):
+            prior = yaw if window.stamps_ns[0] == stamps[0] else None
+            if prior or np.hypot(*(window.positions[-1, :2] - window.positions[0, :2])) > max(2.0, 6 * sigma_m):
                 bias = bias or _standing_bias(samples, int(stamps[0]), min(stood_until_ns, int(stamp_ns)), imu)
-                if start := _Window(samples, window, imu, gps, bias, prior).solve(window_s == _WINDOWS_S[-1]):
+                if start := _Window(samples, window, imu, gps, bias, prior).solve(is_longest):
                     return start
-            if first == 0:
-                break
+                failures += 1
     return None
+
+
+def _windows(fixes: Fixes) -> Iterator[tuple[Fixes, bool]]:
+    """Ever longer windows that end at the last fix, and whether each is the longest that is ever tried."""
+    stamps = fixes.stamps_ns
+    for window_s in _WINDOWS_S:
+        first = max(0, int(np.searchsorted(stamps, stamps[-1] - window_s * NS_PER_S, side="right")) - 1)
+        if len(stamps) - first >= 3 and stamps[-1] - stamps[first] <= 1.5 * window_s * NS_PER_S:
+            yield fixes[first:], window_s == _WINDOWS_S[-1]
+        if first == 0:
+            return
 
 
 def _standing_bias(samples: Array, from_ns: int, until_ns: int, imu: ImuSpec) -> tuple[Triple, float | None]:
@@ -90,7 +95,7 @@ def _standing_bias(samples: Array, from_ns: int, until_ns: int, imu: ImuSpec) ->
 
 
 class _Window:
-    """The unknowns are the IMU's position, velocity, and roll, pitch and yaw at the first fix, and its vertical bias."""
+    """The unknowns: the IMU's position, velocity, roll, pitch and yaw at the first fix, and its vertical bias."""
 
     def __init__(
         self,

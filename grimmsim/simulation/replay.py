@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from grimmsim.errors import InputError
+from grimmsim.motion.protocol import Motion
 from grimmsim.motion.scene import Scene
-from grimmsim.motion.truth import TRUTH_COLUMNS
+from grimmsim.motion.truth import POSITION, TRUTH_COLUMNS
 from grimmsim.network.clock import Clock
 from grimmsim.records import IMU_STAMP, Array
 from grimmsim.results.result import Result
@@ -26,7 +27,7 @@ from grimmsim.simulation.replay_logs import Logs, VehicleLogs, load_logs
 from grimmsim.simulation.replay_start import find_start
 from grimmsim.simulation.rig import Feed, Rig
 from grimmsim.simulation.run import Progress, run
-from grimmsim.simulation.simulated import _in_metres
+from grimmsim.simulation.simulated import zone_in_metres
 from grimmsim.specs import ZERO
 from grimmsim.timebase import NS_PER_S, to_ns
 from grimmsim.world.loading import load
@@ -54,7 +55,7 @@ def replay_engine(world: World, seed: int) -> Engine:
     logs = load_logs(world)
     notices = list(logs.notices)
     world = _settled(world, logs, notices)
-    zones = [_in_metres(zone, logs.origin) for zone in world.gps_zones]
+    zones = [zone_in_metres(zone, logs.origin) for zone in world.gps_zones]
     fitted = {name: gps for name in world.names if (gps := world.vehicles[name].gps)}
     receivers = with_shared_outages(fitted, world.gps_outages, seed)
     rigs = {
@@ -68,7 +69,16 @@ def replay_engine(world: World, seed: int) -> Engine:
         np.array([(each.length_m, each.width_m) for each in types]),
     )
     feed = Feed(to_ns(logs.duration_s), scene, rigs, None, has_truth=False, notices=notices, zones=zones)
+    shares = {name: _share_with_reference(scene.motions[at], rigs[at]) for at, name in enumerate(world.names)}
+    feed.all_placed = min(shares.values()) > 0.99
+    for name, share in shares.items():
+        if logs.vehicles[name].reference and share < 0.9:
+            notices.append(f"the reference of '{name}' covers {share:.0%} of its estimates; the rest are not scored")
     return Engine(world, seed, feed)
+
+
+def _share_with_reference(reference: Motion, rig: Rig) -> float:
+    return float(np.isfinite(reference.sample(np.linspace(*rig.span_ns, 2000) / NS_PER_S)[:, POSITION]).mean())
 
 
 def _settled(world: World, logs: Logs, notices: list[str]) -> World:

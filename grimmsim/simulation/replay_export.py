@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import yaml
 from pyarrow import csv
 
 from grimmsim.errors import InputError
@@ -26,7 +25,7 @@ from grimmsim.simulation.run import run_engine
 from grimmsim.simulation.simulated import simulated_feed
 from grimmsim.simulation.timeline import Stage
 from grimmsim.timebase import NS_PER_S, ticks
-from grimmsim.world.dump import _Dumper, input_hashes, plain
+from grimmsim.world.dump import input_hashes, plain, to_yaml
 from grimmsim.world.loading import load
 from grimmsim.world.schema import World
 from grimmsim.world.vehicle import SCANNERS
@@ -64,7 +63,7 @@ def export_measurements(run: Path, folder: Path, *, overwrite: bool = False, all
         _require_same(run, stored, run_engine(engine))
         notices: list[str] = []
         document = _replay_world(world, stored.seed, engine, tap, staging, notices)
-        text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None)
+        text = to_yaml(document)
         (staging / REPLAY_FILE).write_text(text, encoding="utf-8")
     return list(dict.fromkeys(notices))
 

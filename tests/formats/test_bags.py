@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+
+from grimmsim.errors import InputError
+from grimmsim.records import AZIMUTH, RANGE, RANGE_RATE
+from grimmsim.sensing.gps_settings import GpsSettings
+from grimmsim.sensing.imu_settings import ImuSettings
+from grimmsim.sensing.log_radar import read_radar
+from grimmsim.sensing.log_reading import read_gps, read_imu, read_wheels
+from grimmsim.sensing.radar_settings import RadarSettings
+from grimmsim.sensing.settings import WheelSettings
+
+pytest.importorskip("rosbags")
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+FIRST_NS = 1_700_000_000_000_000_001
+
+
+def messages(store, is_ros1):
+    def make(kind, *values):
+        return store.types[kind.replace("/", "/msg/")](*values)
+
+    for step in range(20):
+        time_ns = FIRST_NS + step * 10**7
+        header = make(
+            "std_msgs/Header", *[step] * is_ros1, make("builtin_interfaces/Time", *divmod(time_ns, 10**9)), ""
+        )
+        rate, force = make("geometry_msgs/Vector3", 0.0, 0.0, 0.1), make("geometry_msgs/Vector3", 1.0, 0.0, 9.8)
+        turn, unknown = make("geometry_msgs/Quaternion", 0.0, 0.0, 0.0, 1.0), np.zeros(9)
+        status = make("sensor_msgs/NavSatStatus", -1 if step == 3 else 0, 1)
+        returns = [make("radar_msgs/RadarReturn", 20.0 + k, 0.25, -1.5) for k in range(step % 3)]
+        yield "/imu", time_ns, make("sensor_msgs/Imu", header, turn, unknown, rate, unknown, force, unknown)
+        for topic in ("/fix", "/other_fix"):
+            yield topic, time_ns, make("sensor_msgs/NavSatFix", header, status, 48.0, 11.0, 500.0, unknown, 0)
+        yield "/speed", time_ns, make("std_msgs/Float32", 36.0)
+        yield "/radar", time_ns, make("radar_msgs/RadarScan", header, returns)
+
+
+@pytest.fixture(params=["ros1", "sqlite", "mcap"])
+def bag(request, tmp_path):
+    is_ros1 = request.param == "ros1"
+    store = get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_HUMBLE)
+    for name, fields in {
+        "RadarReturn": "float32 range\nfloat32 azimuth\nfloat32 doppler_velocity",
+        "RadarScan": "std_msgs/Header header\nradar_msgs/RadarReturn[] returns",
+    }.items():
+        store.register(get_types_from_msg(fields, f"radar_msgs/msg/{name}"))
+    path = tmp_path / ("drive.bag" if is_ros1 else "drive")
+    plugin = rosbag2.StoragePlugin.MCAP if request.param == "mcap" else rosbag2.StoragePlugin.SQLITE3
+    connections = {}
+    with rosbag1.Writer(path) if is_ros1 else rosbag2.Writer(path, version=9, storage_plugin=plugin) as writer:
+        for topic, time_ns, message in messages(store, is_ros1):
+            if topic not in connections:
+                connections[topic] = writer.add_connection(topic, message.__msgtype__, typestore=store)
+            data = (store.serialize_ros1 if is_ros1 else store.serialize_cdr)(message, message.__msgtype__)
+            writer.write(connections[topic], time_ns + 5000, data)
+    return path
+
+
+def test_each_kind_of_log_is_read_from_a_bag(bag):
+    imu = read_imu(ImuSettings(file=bag))
+    assert (imu["time"][0], imu["accel"][7].tolist(), imu["gyro"][7].tolist()) == (FIRST_NS, [1, 0, 9.8], [0, 0, 0.1])
+    assert read_imu(ImuSettings(file=bag, stamps="bag"))["time"][0] == FIRST_NS + 5000
+
+    fixes, _ = read_gps(GpsSettings(file=bag, topic="/fix"))
+    assert (len(fixes), np.degrees(fixes["lat"][0])) == (19, pytest.approx(48))
+    assert "1 message of /fix with no fix" in fixes.notices[0]
+
+    wheels = read_wheels(WheelSettings(file=bag, topic="speed", columns={"speed_kph": "data"}))
+    np.testing.assert_allclose(wheels["speed"], 10)
+
+    radar = read_radar(RadarSettings(file=bag, scan_gap_s=0.005))
+    assert np.diff(radar.bounds).ravel().tolist() == [step % 3 for step in range(20)]
+    assert radar.returns[2, [RANGE, RANGE_RATE, AZIMUTH]].tolist() == [21, -1.5, 0.25]
+
+
+def test_a_doubtful_topic_or_field_is_refused_with_the_choices(bag):
+    with pytest.raises(InputError, match=r"several topics .* /fix \(NavSatFix\), /other_fix"):
+        read_gps(GpsSettings(file=bag))
+    with pytest.raises(InputError, match="did you mean '/imu'"):
+        read_imu(ImuSettings(file=bag, topic="/imo"))
+    with pytest.raises(InputError, match="no field 'date'; did you mean 'data'"):
+        read_wheels(WheelSettings(file=bag, topic="/speed", columns={"speed_kph": "date"}))
+
+
+def test_a_truncated_bag_is_refused(bag):
+    file = max(bag.iterdir(), key=lambda each: each.stat().st_size) if bag.is_dir() else bag
+    file.write_bytes(file.read_bytes()[: file.stat().st_size * 2 // 3])
+    with pytest.raises(InputError, match="cut short"):
+        read_imu(ImuSettings(file=bag))
