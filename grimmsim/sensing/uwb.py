@@ -30,17 +30,17 @@ class SimulatedUwb:
         assert settings is not None
         self.latency_ns = settings.latency_ns
         self._rate_hz, self._scene, self._index = settings.rate_hz, scene, index
-        self._antennas, self._max_ranges_m = _antennas(tuple(fleet))
+        self._antennas, max_ranges_m = _antennas(tuple(fleet))
         reach_m = settings.max_range_m + float(np.linalg.norm(self._antennas, axis=1).max())
         key = stream_key(seed, names[index], "uwb")
-        self._constants = name_keys(tuple(names)), key, reach_m, settings.sigma_m, settings.loss
+        self._constants = max_ranges_m, name_keys(tuple(names)), key, reach_m, settings.sigma_m, settings.loss
 
     def instants(self) -> Iterator[int]:
         return instants_present(self._rate_hz, self._scene.motions[self._index])
 
     def measure(self, time_ns: int, stamp_ns: int) -> Reading:
-        now = time_ns, self._scene.at(time_ns), self._scene.neighbours(time_ns)
-        peers, ranges_m = _range_peers(self._index, *now, self._antennas, self._max_ranges_m, *self._constants)
+        truth, neighbours = self._scene.at(time_ns), self._scene.neighbours(time_ns)
+        peers, ranges_m = _range_peers(self._index, time_ns, truth, neighbours, self._antennas, *self._constants)
         return Reading(PeerRanges(stamp_ns, peers, ranges_m, self._antennas[peers]) if len(peers) else None)
 
 
