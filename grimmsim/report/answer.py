@@ -23,9 +23,10 @@ class Caution(NamedTuple):
 
 def sentences(result: Result) -> list[str]:
     """The most important first."""
-    parts = [_errors(result), _cut_ins(result), _platoon(result)]
-    if not (result.summary["phase"] == "outage").any():
-        parts.append(parts.pop(0))
+    parts = [_platoon(result), _cut_ins(result)]
+    if reading.optional(result, "cut_ins") is not None:
+        parts.reverse()
+    parts.insert(0 if (result.summary["phase"] == "outage").any() else 2, _errors(result))
     return [sentence for part in (*parts, _aid(result), _links(result)) for sentence in part]
 
 
@@ -65,11 +66,11 @@ def _errors(result: Result) -> Iterator[str]:
         if name != "own" and len(group := rows[rows["filter"] == name]):
             only = "" if len(group) == len(own) else f" (on {counted(len(group), 'vehicle')})"
             others.append(f"'{name}' had {number(_pooled(group, 'mean_m'))} m{only}")
+    if others:
+        yield f"On the same measurements, filter {_listed(others)}."
     if "anees" in own:
         whose = "Its own filter had" if len(names) == 1 else "Their own filters had"
         yield f"{whose} an ANEES of {number(_pooled(own, 'anees'))}, where 1 is honest and more is overconfident."
-    if others:
-        yield f"On the same measurements, filter {_listed(others)}."
 
 
 def _pooled(rows: pd.DataFrame, column: str) -> float:
@@ -82,7 +83,8 @@ def _aid(result: Result) -> Iterator[str]:
     senders, aided = (_who(reading.natural(ends)) for ends in zip(*graph.edges, strict=True))
     depth = aid_graph.depth(graph)
     relayed = f", over up to {depth} hops from a GPS fix" * (depth > 1)
-    yield f"Aid went from {senders} to {aided}, in {counted(int(graph.size('updates')), 'update')}{relayed}."
+    route = f"among {aided}" if senders == aided else f"from {senders} to {aided}"
+    yield f"Aid passed {route}, in {counted(int(graph.size('updates')), 'update')}{relayed}."
 
 
 def _links(result: Result) -> Iterator[str]:

@@ -24,6 +24,8 @@ _UNITS = {
     "dbm": "dBm",
     **{unit: unit for unit in ("m", "s", "ms", "rad", "deg", "ppm", "bytes")},
 }
+_SPELLING = {"outages": "outage", "imu": "IMU", "gps": "GPS", "uwb": "UWB"}
+_VAGUE = {"duration", "start", "end", "rate", "mean", "count", "model", "preset"}  # alone, these do not say of what
 _METRICS = {
     "mean_m": "mean error (m)",
     "rmse_m": "RMSE (m)",
@@ -54,17 +56,9 @@ def setting_names(study: Study) -> dict[str, str]:
 
     def name(path: str, count: int) -> str:
         parts = [part for part in path.split(".") if count > 2 or not (part == "*" or part.isdigit())] or [path]
-        vague = count == 1 and parts[-1].split("_")[0] in {
-            "duration",
-            "start",
-            "end",
-            "rate",
-            "mean",
-            "count",
-            "model",
-            "preset",
-        }
-        return " ".join([*parts[-(count + vague) : -1], words(parts[-1])])
+        vague = count == 1 and parts[-1].split("_")[0] in _VAGUE
+        text = " ".join([*parts[-(count + vague) : -1], words(parts[-1])])
+        return " ".join(_SPELLING.get(word, word) for word in text.split(" "))
 
     for count in range(1, 9):
         names = {path: name(path, count) for path in study.varied}
@@ -82,7 +76,9 @@ def cell_name(study: Study, paths: Sequence[str], values: Sequence[object]) -> s
     names, parts = setting_names(study), []
     for path, value in zip(paths, values, strict=True):
         name, _, unit = names[path].removesuffix(")").partition(" (")
-        parts.append(f"{name} {value_text(value)}" + f" {unit}" * (bool(unit) and not isinstance(value, str)))
+        parts.append(
+            f"{name} {value_text(value)}" + f"\N{NO-BREAK SPACE}{unit}" * (bool(unit) and not isinstance(value, str))
+        )
     return ", ".join(parts)
 
 

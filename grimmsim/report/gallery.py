@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from grimmsim.errors import InputError, RunError
@@ -97,7 +98,8 @@ def _rendered(figure: Figure, formats: set[str]) -> dict[str, bytes]:
     with matplotlib.style.context(house_style()), warnings.catch_warnings():
         # A name in a script that no installed font has is still whole in the SVG, whose text the browser draws.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        # Laying out once, here, saves a whole drawing pass for each format.
+        # Laying out once, on a canvas that keeps its measures of text, saves a whole drawing pass for each format.
+        FigureCanvasAgg(figure)
         figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
         figure.set_layout_engine(None)
         for extension in formats:

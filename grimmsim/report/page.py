@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from grimmsim.results.manifest import REPORT
 from grimmsim.results.text import number
 
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./(.+?)";\n', re.MULTILINE)
+_BEFORE_UNIT = re.compile(r"(?<=\d) (?=(?:m|s|ms|%)(?:[ ,.]|$))")
 _MOST_ROWS = 1500
 
 
@@ -57,8 +59,8 @@ def listing(title: str, frame: pd.DataFrame, headers: Mapping[str, str] | None =
 
 def cell_text(cell: object) -> str:
     if isinstance(cell, Interval):
-        ends = Markup(" <small>{} to {}</small>").format(cell_text(cell.low), cell_text(cell.high))
-        return cell_text(cell.value) + (ends if cell.high > cell.low else "")
+        ends = f"{cell_text(cell.low)} to {cell_text(cell.high)}" if cell.high > cell.low else ""
+        return Markup("{} <small>{}</small>").format(cell_text(cell.value), ends)
     if isinstance(cell, bool | np.bool_):
         return "yes" if cell else "no"
     if pd.isna(cell):
@@ -77,7 +79,7 @@ def write_page(template: str, folder: Path, **content: Any) -> Path:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.globals |= {"styles": _styles, "script": _script}
-    environment.filters["cell"] = cell_text
+    environment.filters |= {"cell": cell_text, "unbroken": partial(_BEFORE_UNIT.sub, "\N{NO-BREAK SPACE}")}
     write_file(folder / REPORT, environment.get_template(template).render(content).encode())
     return folder / REPORT
 

@@ -13,6 +13,7 @@ import pandas as pd
 from grimmsim.geometry.earth import Origin
 from grimmsim.records import Array
 from grimmsim.report import reading
+from grimmsim.results.aid_graph import used_aid
 from grimmsim.results.result import Result
 
 _MOST_STATES = 300_000  # poses and estimates, over all frames
@@ -42,10 +43,10 @@ def playback_data(result: Result, chosen: str | None = None) -> dict[str, Any] |
     pose = [*_places(truth, origin), truth["yaw_rad"], truth["speed_mps"], truth["phase"] == "outage"]
     poses = _dense(times, truth["time_s"], names.get_indexer(truth["vehicle"]), len(names), pose)
     estimate = [*_places(estimates, origin), *_ellipse(estimates), estimates["error_m"]]
-    chosen = chosen or next(iter(reading.notable_vehicles(result)), names[0])
     alerts = _alerts(result, names)
-    if alerts and not (truth["phase"] == "outage").any():
+    if chosen is None and alerts and not (truth["phase"] == "outage").any():
         chosen = names[max(alerts, key=lambda alert: alert[3] == "red")[1]]
+    chosen = chosen or next(iter(reading.notable_vehicles(result)), names[0])
     return {
         "origin": origin.tolist(),
         "times": times.round(6).tolist(),
@@ -198,11 +199,10 @@ def _zone_label(zone: dict[str, Any]) -> str:
 
 def _aid(result: Result, names: pd.Index) -> list[list[float]]:
     """Spells of aid that `own` filters used: from, until, sender, receiver, and whether the track was wrong."""
-    if (aid := reading.optional(result, "aid")) is None:
+    if reading.optional(result, "aid") is None:
         return []
-    used = aid[(aid["use"] == "used") & (aid["filter"] == "own")]
-    wrong = used["right_track"].isin([False]) if "right_track" in used else np.zeros(len(used), bool)
-    keys = np.column_stack([names.get_indexer(used["sender"]), names.get_indexer(used["vehicle"]), wrong])
+    used = used_aid(result, "own")
+    keys = np.column_stack([names.get_indexer(used["sender"]), names.get_indexer(used["vehicle"]), used["wrong"]])
     order = np.lexsort([used["time_s"], *keys.T])
     order = order[(keys[order] >= 0).all(axis=1)]
     keys, times = keys[order], used["time_s"].to_numpy()[order]
@@ -221,8 +221,9 @@ def _alerts(result: Result, names: pd.Index) -> list[list[Any]]:
 
 
 def _telling_time(times: Array, poses: Array, alerts: list[list[Any]]) -> float:
-    """Where the page opens: at the first red alert, or inside the chosen vehicle's outage, or as it appears."""
+    """Where the page opens: at the first red alert, or else halfway through the chosen vehicle's outage or drive."""
     if reds := [time for time, _, _, level in alerts if level == "red"]:
         return float(reds[0])
-    outage = times[poses[:, 4] > 0]
-    return float(outage[len(outage) // 2] if len(outage) else times[np.isfinite(poses[:, 0]).argmax()])
+    outage = poses[:, 4] > 0
+    telling = times[outage if outage.any() else np.isfinite(poses[:, 0])]
+    return float(telling[len(telling) // 2] if len(telling) else times[0])

@@ -78,13 +78,19 @@ def _plates(result: Result, asked: list[str]) -> Iterator[Plate]:
     with_errors = asked or [name for name in notable if name in lost_gps][:_MOST_WITH_ERRORS] or notable[:1]
     subjects: Sequence[str | None] = asked or [None]
 
+    platoon = [
+        plate(figures.alerts, None, _PLATOON, "A cut-in is the instant at which an object's centre enters the lane."),
+        plate(figures.platoon, None, _PLATOON, "In a stable string, a speed wave fades from each car to the next."),
+    ]
+    if not lost_gps:
+        yield from platoon
     yield Plate("overview", partial(figures.overview, result, vehicle=subjects[0]), always_as=("png",))
     if len(notable) > _MOST_WITH_ERRORS:
         yield plate(
             figures.fleet_errors, None, _NAVIGATION, "A row for each vehicle. Darker is further from the truth."
         )
     for name in with_errors:
-        caption = "An honest filter stays inside its band about 99.7 % of the time, however far it drifts."
+        caption = "However far it drifts, an honest filter stays in its band 99.7 % of the time."
         yield plate(figures.errors, name, _NAVIGATION, caption)
     for subject in subjects:
         for draw, section, caption in (
@@ -93,7 +99,7 @@ def _plates(result: Result, asked: list[str]) -> Iterator[Plate]:
             (
                 figures.nis,
                 _NAVIGATION,
-                "The same test on measurements, which needs no truth. Aid lies low, since intersection inflates its noise.",
+                "The same test without truth. Aid lies low where intersection inflates it.",
             ),
             (figures.biases, _NAVIGATION, "A bias that the motion does not reveal stays near its starting value."),
             (figures.returns, _SENSING, "What the radar reported, before any tracking."),
@@ -103,16 +109,16 @@ def _plates(result: Result, asked: list[str]) -> Iterator[Plate]:
         caption = "Age of information is the time since the newest message to have arrived was sent."
         yield plate(figures.latency, subject, _SENSING, caption, key="receiver")
     yield plate(figures.aid, None, _SENSING, "Who aided whom. A loop means that aid could come back to its source.")
-    yield plate(figures.alerts, None, _PLATOON, "A cut-in is the instant at which an object's centre enters the lane.")
-    yield plate(figures.platoon, None, _PLATOON, "In a stable string, a speed wave fades from each car to the next.")
+    if lost_gps:
+        yield from platoon
 
 
 def _error_rows(result: Result, order: list[str], found: list[Finding]) -> list[dict[str, Any]]:
-    """The summary by phase, the most notable vehicles and their outages first."""
+    """The summary by phase: outages first, and the most notable vehicles first."""
     summary, looks = result.summary, reading.looks(result)
     rows = summary[summary["phase"] != "all"]
     overconfident = {(each.vehicle, each.filter) for each in found if each.kind == OVERCONFIDENT}
-    ranks = {"vehicle": order, "phase": ["outage", "gps"], "filter": list(looks)}
+    ranks = {"phase": ["outage", "gps"], "vehicle": order, "filter": list(looks)}
     rows = rows.sort_values(list(ranks), key=lambda column: pd.Index(ranks[column.name]).get_indexer(column))
     return [
         row

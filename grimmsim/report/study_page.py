@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -57,9 +58,19 @@ def _plates(study: Study, asked: list[str]) -> Iterator[Plate]:
     yield Plate("overview", curve if varies else partial(figures.distribution, study), always_as=("png",))
     yield Plate("mean", curve, _ERROR, _BANDS)
     yield Plate("anees", partial(curve, metric="anees"), _ERROR, "An honest filter lies in the grey chi-square band.")
-    for index in range(len(study.requirements)):
-        draw = partial(figures.heat_map, study, requirement=index)
-        yield Plate(f"requirement-{index + 1}", draw, _ERROR, "Each cell shows its worst vehicle.")
+    is_grid = len(cells.other_paths(study, study.runs, [])) > 1
+    for index, each in enumerate(study.requirements):
+        scope: dict[str, Any] = {
+            "table": each.table,
+            "metric": each.metric,
+            "vehicle": each.vehicle,
+            "phase": each.phase,
+        }
+        draw = (
+            partial(figures.heat_map, study, requirement=index) if is_grid else partial(figures.curves, study, **scope)
+        )
+        caption = "Each cell shows the worst figure that the requirement covers." if is_grid else _BANDS
+        yield Plate(f"requirement-{index + 1}", draw, _ERROR, caption)
     yield Plate("p95", partial(curve, metric="p95_m"), _ERROR, "The percentile is pooled over all seeds' samples.")
     for name in asked[1:] if asked else subjects * (1 < len(subjects) <= _MOST_VEHICLES):
         yield Plate(f"mean-{name}", partial(figures.curves, study, vehicle=name), _ERROR, _BANDS)
@@ -73,14 +84,18 @@ def _plates(study: Study, asked: list[str]) -> Iterator[Plate]:
             yield Plate(f"{draw_one.__name__}-{name}", partial(draw_one, study, vehicle=name), section, caption)
     for table in ("network", "monitor_scores", "platoon_summary"):
         for metric in SWEPT[table].headline if table in study.tables else ():
-            if _responds(study.table(table), table, metric):
-                yield Plate(metric, partial(figures.curves, study, table=table, metric=metric), _BESIDE, _BANDS)
+            if x := _driving_path(study, table, metric):
+                yield Plate(metric, partial(figures.curves, study, table=table, metric=metric, x=x), _BESIDE, _BANDS)
 
 
-def _responds(rows: pd.DataFrame, table: str, metric: str) -> bool:
-    """Whether a figure differs between cells by more than a hundredth."""
-    spans = (group[metric] for _, group in cells.groups(rows, SWEPT[table].keys)) if metric in rows else ()
-    return any(span.max() - span.min() > 0.01 * span.abs().max() for span in spans)
+def _driving_path(study: Study, table: str, metric: str) -> str | None:
+    """The path that moves a figure most, unless none moves it by a hundredth."""
+    rows = study.table(table)
+    if metric not in rows or rows[metric].isna().all():
+        return None
+    means = {path: rows.groupby(path)[metric].mean() for path in cells.other_paths(study, rows, [])}
+    spans = {path: each.max() - each.min() for path, each in means.items()}
+    return next((p for p in sorted(spans, key=lambda p: -spans[p]) if spans[p] > 0.01 * rows[metric].abs().max()), None)
 
 
 def _own_rows(study: Study) -> pd.DataFrame:

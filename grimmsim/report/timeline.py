@@ -65,8 +65,15 @@ def _losses(result: Result, edges: np.ndarray) -> Iterator[Lane]:
         return
     sent_s, is_lost = messages["sent_s"].to_numpy(), (messages["fate"] == "lost").to_numpy()
     sent, lost = (np.histogram(times, _BINS, (edges[0], edges[-1]))[0] for times in (sent_s, sent_s[is_lost]))
+    tallest = max(0.2, (lost / np.maximum(sent, 1)).max())
     bars = [
-        Bar(edges[i], edges[i + 1], max(0.1, lost[i] / sent[i]), "loss", f"{lost[i]:,} of {sent[i]:,} messages lost")
+        Bar(
+            edges[i],
+            edges[i + 1],
+            max(0.1, lost[i] / sent[i] / tallest),
+            "loss",
+            f"{lost[i]:,} of {sent[i]:,} messages lost",
+        )
         for i in np.flatnonzero(lost)
     ]
     yield Lane("Lost", f"{100 * is_lost.mean():.1f} %" if bars else "none", bars)

@@ -3,6 +3,7 @@
 import math
 
 import networkx as nx
+import pandas as pd
 
 from grimmsim.errors import InputError, suggestion
 from grimmsim.records import NO_GPS_HOPS
@@ -18,16 +19,9 @@ def aid_graph(result: Result, *, filter: str = "own", start_s: float = 0.0, end_
     from a `wrong` track, the times `first_s` and `last_s`, and `hops`: the most hops from a GPS fix to the aided
     vehicle by this edge. It is 1 for a sender with GPS, and None if no chain of aid ever joined the sender to a fix.
     """
-    aid = result.table("aid")
-    if filter not in (known := {"own", *result.summary["filter"], *aid["filter"].unique()}):
-        raise InputError(f"this run has no filter '{filter}': {suggestion(filter, known)}")
-    used = aid[
-        (aid["use"] == "used") & (aid["filter"] == filter) & (aid["time_s"] >= start_s) & (aid["time_s"] < end_s)
-    ]
-    used = used.assign(
-        hops=used["hops"].where(used["hops"] < NO_GPS_HOPS) + 1,
-        wrong=used["right_track"].isin([False]) if "right_track" in used else False,
-    )
+    used = used_aid(result, filter)
+    used = used[(used["time_s"] >= start_s) & (used["time_s"] < end_s)]
+    used = used.assign(hops=used["hops"].where(used["hops"] < NO_GPS_HOPS) + 1)
     edges = used.groupby(["sender", "vehicle"], observed=True).agg(
         updates=("time_s", "size"),
         wrong=("wrong", "sum"),
@@ -42,6 +36,15 @@ def aid_graph(result: Result, *, filter: str = "own", start_s: float = 0.0, end_
     for ends, edge in edges.to_dict("index").items():
         graph.add_edge(*ends, **edge | {"hops": None if math.isnan(edge["hops"]) else int(edge["hops"])})
     return graph
+
+
+def used_aid(result: Result, filter: str) -> pd.DataFrame:
+    """The updates of every vehicle's filter of one name. One is `wrong` if it was locked on another object's track."""
+    aid = result.table("aid")
+    if filter not in (known := {"own", *result.summary["filter"], *aid["filter"].unique()}):
+        raise InputError(f"this run has no filter '{filter}': {suggestion(filter, known)}")
+    used = aid[(aid["use"] == "used") & (aid["filter"] == filter)]
+    return used.assign(wrong=used["locked"] & ~used["right_track"] if "right_track" in used else False)
 
 
 def depth(graph: nx.DiGraph) -> int:

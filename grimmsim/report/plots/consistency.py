@@ -58,18 +58,17 @@ def nis(result: Result, axes: AxesLike = None, *, vehicle: str | None = None, fi
     kinds, colour = list(rows.groupby("kind", observed=True, sort=False)), reading.looks(result)[filter].colour
     rejected = {"color": ALARM, "marker": "x", "markersize": 4, "linestyle": ""}
     dots = {"color": colour, "marker": ".", "markersize": 4.5, "markeredgewidth": 0, "linestyle": "", "alpha": 0.6}
-    with sheet(axes, len(kinds), height_in=1.5 + 1.15 * len(kinds), sharey=True) as page:
+    with sheet(axes, len(kinds), height_in=1.5 + 1.15 * len(kinds)) as page:
         for panel, (kind, group) in zip(page.panels.flat, kinds, strict=True):
             times, ratio, accepted = group["time_s"], group["nis"] / group["dof"], group["accepted"].astype(bool)
-            shown = np.maximum(ratio, _FLOOR)
+            shown = np.maximum(ratio, max(ratio.quantile(0.01), _FLOOR**3))
             panel.plot(times[accepted], shown[accepted], rasterized=len(group) > MANY_MARKS / 10, **dots)
             panel.plot(times[~accepted], shown[~accepted], rasterized=len(group) > MANY_MARKS, **rejected)
             panel.axhline(1, **_HONEST)
             panel.axhline(_limit(group["dof"].median()), **_LIMIT)
-            panel.update_datalim([(times.min(), _FLOOR), (times.min(), 10)])
+            panel.update_datalim([(times.min(), 0.1), (times.min(), 10)])
             panel.set_ylabel(f"{literal(kind)}\nNIS / dof")
-        for panel in page.panels.flat:
-            log_scale(panel, panel.yaxis)
+            log_scale(panel, panel.yaxis, most=4)
         entries = [line_entry("accepted", **dots | {"markersize": 7})]
         entries += [line_entry("rejected", **rejected)] * (not rows["accepted"].all())
         entries += [line_entry("honest", **_HONEST), line_entry("99 % limit", **_LIMIT)]

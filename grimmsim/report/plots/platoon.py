@@ -30,13 +30,13 @@ def alerts(result: Result, axes: AxesLike = None, *, vehicle: str | None = None)
             spans = reading.level_spans(groups[lane], end_s)
             for level, (height, hatch) in _BARS.items():
                 bars = [(start, end - start) for start, end, each in spans if each == level]
-                panel.broken_barh(bars, (place + 0.4 - height, height), facecolor=LEVELS[level], hatch=hatch, lw=0)
+                panel.broken_barh(bars, (place - height / 2, height), facecolor=LEVELS[level], hatch=hatch, lw=0)
             if cut_ins is not None:
                 times = cut_ins.loc[cut_ins["vehicle"] == lane[0], "time_s"].unique()
-                panel.plot(times, np.full(len(times), place - 0.42), **_CUT_IN)
+                panel.plot(times, np.full(len(times), place - 0.47), **_CUT_IN)
         one_monitor = rows["monitor"].nunique() == 1
         name_ticks(panel.yaxis, [name if one_monitor else f"{name}: {monitor}" for name, monitor in lanes])
-        panel.set_ylim(len(lanes) - 0.5, -0.65)
+        panel.set_ylim(len(lanes) - 0.5, -0.7)
         panel.grid(False, axis="y")
         page.time_axis(0, end_s)
         entries: list[Entry] = [

@@ -35,7 +35,7 @@ WIDTH_IN = 6.2
 TIME = "Time (s)"
 MANY_MARKS = 4000  # more than this are stored as pixels even in a PDF or SVG, which would be slow to open
 _LOG_STEPS = ((1, 1.5, 2, 3, 4, 5, 6, 8), (1, 2, 5), (1, 3))
-_LEGEND_CHARACTERS_PER_IN = 12.5
+_LEGEND_CHARACTERS_PER_IN = 13
 _FALLBACK_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "Arial Unicode MS")
 
 

@@ -31,7 +31,7 @@ def distribution(
             if len(rising):
                 panel.set_xlim(rising.min() / 1.5, rising.max() * 1.5)
             panel.set_ylim(0, 1.02)
-            log_scale(panel, panel.xaxis, most=12 // page.panels.shape[1])
+            log_scale(panel, panel.xaxis, most=9 // page.panels.shape[1])
         label_facets(page, "error (m)", "share of samples below")
         entries = [line_entry(name, **line_style(look)) for name, look, _ in _by_filter(study, rows)]
         page.head(f"Distribution of error, {scope}{note}", entries)
@@ -42,7 +42,7 @@ def outage_growth(study: Study, axes: AxesLike = None, *, vehicle: str | None = 
     """Mean error against time since the outage began, with its 95 % interval: a panel for each cell."""
     rows, scope = cells.select(study, "outage_curve", where, vehicle=vehicle)
     errors = rows["error_m"].clip(lower=1e-3)
-    with facet_sheet(axes, study, rows, cells.other_paths(study, rows, [])) as (page, facets, note):
+    with facet_sheet(axes, study, rows, cells.other_paths(study, rows, []), sharex=False) as (page, facets, note):
         for panel, facet in facets:
             for _, look, group in _by_filter(study, facet):
                 band = group["error_m_low"], group["error_m_high"]

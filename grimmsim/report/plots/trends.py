@@ -24,6 +24,7 @@ from grimmsim.report.plots.sheet import (
     AxesLike,
     Entry,
     Sheet,
+    Style,
     line_entry,
     line_style,
     literal,
@@ -40,6 +41,7 @@ from grimmsim.studies.swept import SWEPT
 _MOST_PANELS = 6
 _MOST_LINES = 8
 _WIDE_RANGE = 12  # positive values that span more than this factor get a logarithmic scale
+_LIMIT: Style = {"color": ALARM, "linewidth": 1, "linestyle": (0, (6, 3))}
 _BOUNDARY = {"color": ALARM, "linewidth": 3}
 
 
@@ -72,6 +74,7 @@ def curves(
     if not keys and 1 < len(cells.groups(rows, others)) <= _MOST_LINES:
         keys, others = others, []
     lines = _line_looks(study, rows, keys)
+    limits = _limits(study, table, metric, rows)
     values = list(dict.fromkeys(rows[x]))
     places = {value: value if cells.is_number(rows[x]) else place for place, value in enumerate(values)}
     with facet_sheet(axes, study, rows, others) as (page, facets, note):
@@ -84,11 +87,14 @@ def curves(
                 band = facet["anees_band_low"].min(), facet["anees_band_high"].max()
                 panel.axhspan(*band, facecolor=RULE, edgecolor=MUTED, linestyle=":", zorder=0)
         for panel, _ in facets:
+            for limit in limits:
+                panel.axhline(limit, **_LIMIT)
             _scale_axes(panel, rows, x, values, metric)
         label_facets(page, cells.setting_names(study)[x], cells.words(metric))
         entries: list[Entry] = [
             line_entry(label, marker=look.marker, **line_style(look)) for label, look in lines.values() if label
         ]
+        entries += [line_entry("requirement", **_LIMIT)] * bool(limits)
         if metric == "anees":
             entries.append((Patch(facecolor=RULE, edgecolor=MUTED, linestyle=":"), "honest"))
         if len(lines) < len(cells.groups(rows, keys)):
@@ -162,10 +168,17 @@ def heat_map(
 def facet_sheet(
     axes: AxesLike, study: Study, rows: pd.DataFrame, paths: Sequence[str], sharex: bool = True
 ) -> Iterator[tuple[Sheet, list[tuple[Axes, pd.DataFrame]], str]]:
-    """A titled panel for each combination of the paths' values, or for an even choice of them, which a note says."""
-    facets = cells.groups(rows, paths)
-    note = f" ({_MOST_PANELS} of {len(facets)} panels)" * (len(facets) > _MOST_PANELS)
-    facets = [facets[i] for i in np.linspace(0, len(facets) - 1, min(len(facets), _MOST_PANELS)).round().astype(int)]
+    """A titled panel for each combination of the paths' values, or for a few that span them, which a note says."""
+    facets, note = cells.groups(rows, paths), ""
+    if len(facets) > _MOST_PANELS:
+        note = f" of {len(facets)} panels)"
+        for path, count in zip(paths, (_MOST_PANELS,) if len(paths) == 1 else (3, 2, *[1] * len(paths)), strict=False):
+            values = rows[path].unique()
+            rows = rows[rows[path].isin(values[np.linspace(0, len(values) - 1, count).round().astype(int)])]
+        facets = cells.groups(rows, paths)
+        if len(paths) > 1:
+            facets = facets[::2] + facets[1::2]
+        note = f" ({len(facets)}{note}"
     shape = {4: (2, 2), 5: (2, 3), 6: (2, 3)}.get(len(facets), (1, len(facets)))
     with sheet(axes, *shape, height_in=1.7 + 1.9 * shape[0], sharex=sharex, sharey=True) as page:
         for panel, (values, _) in zip(page.panels.flat, facets, strict=False):
@@ -186,6 +199,17 @@ def label_facets(page: Sheet, x: str, y: str) -> None:
         panel.set_xlabel(literal(fill(cells.capital(x), 66 // page.panels.shape[1])))
     for panel in page.panels[:, 0]:
         panel.set_ylabel(literal(fill(cells.capital(y), 30 if len(page.panels) == 1 else 22)))
+
+
+def _limits(study: Study, table: str, metric: str, rows: pd.DataFrame) -> list[float]:
+    """Those of the requirements on this figure that speak of these rows."""
+    return [
+        each.limit
+        for each in study.requirements
+        if (each.table, each.metric) == (table, metric)
+        and (each.vehicle is None or (rows["vehicle"] == each.vehicle).any())
+        and (each.phase is None or (rows["phase"] == each.phase).any())
+    ]
 
 
 def _line_looks(study: Study, rows: pd.DataFrame, keys: list[str]) -> dict[tuple[Any, ...], tuple[str, Look]]:
@@ -224,10 +248,10 @@ def _scale_axes(panel: Axes, rows: pd.DataFrame, x: str, values: list[Any], metr
     else:
         panel.set_xmargin(0.05)
         if rows[x].min() > 0 and rows[x].max() >= 50 * rows[x].min():
-            log_scale(panel, panel.xaxis)
+            log_scale(panel, panel.xaxis, most=4)
         else:
             panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=rows[x].dtype.kind == "i"))
-    if _is_wide(rows[metric]):
+    if _is_wide(rows[metric]) and not metric.endswith(("_ratio", "_share")):
         # An interval that reaches below zero has no end on this scale.
         high = max(rows[metric].max(), rows.get(f"{metric}_high", rows[metric]).max(), 2 * (metric == "anees"))
         panel.set_ylim(rows[metric].min() / 1.6, 1.3 * high)

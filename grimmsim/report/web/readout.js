@@ -6,6 +6,10 @@ function measure(value, digits, unit) {
   return Number.isFinite(value) ? `${Number(value.toFixed(digits)).toFixed(digits)} ${unit}` : "–";
 }
 
+function length(metres) {
+  return measure(metres, metres < 10 ? 2 : Number(metres < 100), "m");
+}
+
 function write(id, text) {
   const element = document.getElementById(id);
   if (element && element.textContent !== text) element.textContent = text;
@@ -24,7 +28,7 @@ export function showReadout({ recording, moment, chosen }) {
   write("now-level", level ? `${LEVELS[level].sign} ${level}` : "–");
   for (const filter of recording.filters.keys()) {
     const estimate = own.find((each) => each.filter === filter);
-    write(`now-error-${filter}`, measure(estimate?.error, 2, "m"));
-    write(`now-claim-${filter}`, measure(estimate?.major, 2, "m"));
+    write(`now-error-${filter}`, length(estimate?.error));
+    write(`now-claim-${filter}`, length(estimate?.major));
   }
 }

@@ -24,7 +24,7 @@ function drawBeams(pen, camera, view) {
   view.moment.poses.forEach((pose, vehicle) => {
     if (!pose || !shown(vehicle)) return;
     for (const [forward, left, yaw, halfAngle, range] of view.recording.vehicles[vehicle].beams) {
-      const style = { fill: RADAR, alpha: halfAngle > 3 ? 0.025 : 0.06, stroke: `${RADAR}44` };
+      const style = halfAngle > 3 ? { stroke: `${RADAR}77` } : { fill: RADAR, alpha: 0.05, stroke: `${RADAR}44` };
       const angle = camera.screenAngle(pose.yaw + yaw);
       pen.sector(camera.fromBody(pose, forward, left), range * camera.scale, angle, halfAngle, style);
     }
@@ -111,7 +111,13 @@ function drawEstimates(pen, camera, { recording, moment, hidden }) {
     const { colour, dash } = recording.filters[filter];
     const centre = camera.toScreen(east, north);
     if (!camera.sees(centre, major * camera.scale + 5)) continue;
-    const style = { fill: colour, alpha: 0.07, stroke: colour, width: 1.5, dash };
+    const style = {
+      fill: colour,
+      alpha: 4 * minor * camera.scale < camera.height ? 0.08 : 0,
+      stroke: colour,
+      width: 1.5,
+      dash,
+    };
     pen.ellipse(centre, major * camera.scale, minor * camera.scale, camera.screenAngle(angle), style);
     if (camera.scale > 2) pen.ellipse(centre, 3.5, 3.5, 0, { fill: colour, stroke: "#fff" });
   }
@@ -142,7 +148,7 @@ function drawTags(pen, camera, { recording, moment, chosen, hidden }) {
     const pose = moment.poses[vehicle];
     if (pose)
       pen.tag(
-        recording.vehicles[vehicle].name + (pose.outage && sides.length > 1 ? " · no GPS" : ""),
+        recording.vehicles[vehicle].name + (pose.outage && vehicle === chosen ? " · no GPS" : ""),
         around(vehicle, sides),
         style,
       );
