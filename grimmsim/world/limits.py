@@ -25,7 +25,6 @@ _ROW_BYTES = {
     "tracks": 250,
     "returns": 150,
     "innovations": 150,
-    "measurements": 150,
 }
 _USUAL_TARGETS = 10  # in one scan
 _DENSEST_SPACING_M = 5.0  # of road for each vehicle, where recorded paths hide the real figure
@@ -91,7 +90,6 @@ def _optional_rows_per_s(world: World, vehicles: list[Vehicle], links: float) ->
         "tracks": sum(scanner.rate_hz * targets for scanner in scanners),
         "returns": returns,
         "innovations": fixes + filters * world.network.rate_hz,
-        "measurements": returns + fixes + sum(vehicle.imu.rate_hz for vehicle in vehicles if vehicle.imu),
     }
 
 

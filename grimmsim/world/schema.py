@@ -44,8 +44,6 @@ class RecordSettings(Settings):
     """Keep the radars' returns. By default, for at most 10 equipped vehicles."""
     innovations: Flag | None = None
     """Keep each update's normalised innovation. By default, for at most 10 equipped vehicles."""
-    measurements: Flag = False
-    """Keep every raw measurement."""
 
 
 class World(Settings):

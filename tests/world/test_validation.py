@@ -58,9 +58,9 @@ import pytest
         ("radar: thesis", "compare: [{delay: ignore}]", "needs a `preset` or a `name`"),
         ("{start_s: 30, end_s: 60}", "10:20", "line 14: vehicles.rover.gps.outages.0: expected a mapping"),
         (
-            "{start_s: 30, end_s: 60}",
-            "{end_s: 60}",
-            "line 14: vehicles.rover.gps.outages.0: 'start_s' is missing (When",
+            "lane: 1",
+            "maneuvers: [{duration_s: 3, shift_m: 1}]",
+            "line 17: vehicles.car.motion.maneuvers.0: 'at_s' is missing (When",
         ),
         ("{start_s: 30, end_s: 60}", "{strat_s: 30, end_s: 60}", "did you mean 'start_s'?"),
         ("lane: 1", "lane: 0.5", "line 17: vehicles.car.motion.lane: expected a whole number, not 0.5"),
