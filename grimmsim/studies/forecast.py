@@ -3,7 +3,6 @@
 import time
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -27,12 +26,15 @@ def expected_seconds(pending: Sequence[tuple[Cell, int]], workers: int) -> float
     ranked = sorted(cells, key=weights.__getitem__)
     timed: dict[float, list[float]] = {}
     for key in dict.fromkeys(ranked[round(rank)] for rank in np.linspace(0, len(ranked) - 1, _TRIALS)):
-        with suppress(Exception):  # a cell that fails tells nothing of the time; the sweep itself will report it
+        try:
             _time(cells[key])  # loads or compiles the kernels that it needs
             seconds = _time(cells[key])
+        except Exception as error:  # a cell that fails tells nothing of the time; the sweep itself will report it
+            cause = error
+        else:
             timed.setdefault(weights[key], []).append(seconds)
     if not timed:
-        raise RunError("every trial run failed, so the time cannot be told; sweep the study to see why")
+        raise RunError(f"the time cannot be told, since every trial run failed: {type(cause).__name__}: {cause}")
     means = [np.mean(times) for times in timed.values()]
     each = np.interp([weights[key] for key in runs], list(timed), means)
     return max(float(each @ list(runs.values())) / workers, float(each.max()))

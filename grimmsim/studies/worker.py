@@ -59,7 +59,7 @@ def failure(cause: str) -> Outcome:
 def lean_world(packed: bytes, keep: tuple[str, ...]) -> World:
     """The world, recording only what a study sweeps or keeps. Recording never changes the simulation."""
     world = unpack_world(packed)
-    wanted = {name: name in keep for name in ("messages", "tracks", "returns", "innovations", "measurements")}
+    wanted = {name: name in keep for name in ("messages", "tracks", "returns", "innovations")}
     wanted |= {name: name in keep or world.records(name) for name in ("aid", "relative")}
     return world.model_copy(update={"record": world.record.model_copy(update=wanted | {"estimates": True})})
 
