@@ -12,7 +12,7 @@ from grimmsim.fusion.filter import AidModel, Delivery, GrimmFilter
 from grimmsim.fusion.finding import LOCK_FAILED, LOCKED
 from grimmsim.fusion.joint_feed import FEED, LONGEST_FRAME_NS, Feed, Frame, Sighting
 from grimmsim.fusion.joint_returns import apply_return, radar_rows
-from grimmsim.fusion.joint_state import Base, Invitation, JointState, Progress
+from grimmsim.fusion.joint_state import Base, Invitation, JointState, Progress, swap_parts
 from grimmsim.fusion.peers import ME
 from grimmsim.fusion.settings import FilterSettings
 from grimmsim.navigation.innovation import chi_square_limit
@@ -56,7 +56,9 @@ class RawModel:
         if isinstance(record, Sighting):
             for sender, base in state.bases.items():
                 if abs(stamp_ns - state.solutions["stamp_ns"][base.place]) <= _FRESH_NS:
+                    swap_parts(state.covariance)
                     self._take_return(sender, base, record, I_SEE_SENDER)
+                    swap_parts(state.covariance)
             return
         sender = record.sender
         if (invitation := state.invited.get(sender)) and invitation.feed.next_frame == record.number:
@@ -68,6 +70,7 @@ class RawModel:
     def _take_frame(self, base: Base, frame: Frame) -> None:
         arrays, member = self._state.arrays, base.member
         from_ns = int(arrays[2]["stamp_ns"][base.place])
+        swap_parts(arrays[1])
         advance(*arrays, base.place, base.process, frame.imu, frame.stamp_ns)
         self._state.share_gps_noise(base, from_ns)
         for record in frame.records:
@@ -79,6 +82,7 @@ class RawModel:
                 member.take_wheels(arrays, base.place, record)
             else:
                 member.take_no_slip(arrays, base.place)
+        swap_parts(arrays[1])
 
     def _take_return(self, sender: int, base: Base, sighting: Sighting, direction: int) -> None:
         """Update by the return of the track that is locked in this direction, if there is one."""

@@ -80,7 +80,8 @@ def _spread(covariance: Array, by_geometry: Array, of_geometry: Array) -> float:
     row, seen = np.zeros((1, of_geometry.shape[1])), np.zeros((1, of_geometry.shape[1]))
     variance = np.zeros((1, 1))
     add_product(row, 1.0, by_geometry, of_geometry)
-    add_product(seen, 1.0, row, covariance[INDEPENDENT])
+    for part in range(len(covariance)):
+        add_product(seen, 1.0, row, covariance[part])
     add_product_with_transpose(variance, row, seen)
     return math.sqrt(max(variance[0, 0], 1e-12))
 
@@ -202,7 +203,7 @@ def apply_return(
     clock_sign: float,
     gate: float,
 ) -> float:
-    """Update by a return unless its NIS, which is returned, passes the gate. The covariance has one part."""
+    """Update by a return unless its NIS, which is returned, passes the gate."""
     seer, seen = solutions[observer], solutions[target]
     jacobian, innovation, noise = return_rows(
         mean, covariance, seer, seen, observer_ns, target_ns, radar, size_m, echo, clock_state, clock_sign
@@ -221,7 +222,7 @@ def apply_range(
     range_m: float,
     sigma_m: float,
 ) -> float:
-    """Update by the distance between two antennas. Returns the NIS."""
+    """Update by the distance between two antennas. Returns the NIS. The covariance has one part."""
     of_ends = np.zeros((2, 6, len(mean)))
     start = point_motion(mean, solutions[ends[0]], arms[0], stamps_ns[0], of_ends[0])[0]
     line = subtract(point_motion(mean, solutions[ends[1]], arms[1], stamps_ns[1], of_ends[1])[0], start)

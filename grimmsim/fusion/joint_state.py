@@ -15,7 +15,7 @@ from grimmsim.specs import ImuSpec
 from grimmsim.timebase import SECONDS_PER_NS
 
 _CLOCK_TIME_S = 1000.0  # over which the offset between two clocks may change by its own sigma. Our value.
-_SHARES = np.geomspace(1e-3, 0.9, 16)  # the weights that intersection tries for the states already held
+_WEIGHTS = np.geomspace(1e-3, 0.9, 16)  # the weights that intersection tries for the states already held
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,10 +42,7 @@ class Invitation(NamedTuple):
 
 
 class JointState(InsState):
-    """With no base it is a split filter's state. With any, its covariance is one part, all of which others may share.
-
-    The three dictionaries go by sender.
-    """
+    """A split filter's state, in which all that comes from a base is dependent. The dictionaries go by sender."""
 
     def __init__(self, imu: ImuSpec, start: Start) -> None:
         super().__init__(imu, start, split=True)
@@ -81,17 +78,21 @@ class JointState(InsState):
         covariance for any such correlation. What cannot be shared is spared, unless the base has taken aid.
         """
         feed, peer, stamp_ns = self.invited.pop(sender)
-        held, size, process = len(self.mean), len(feed.mean), feed.member.state.process
-        has_clock = clock_sigma_s > 0
-        covariance = np.zeros((1, held + size + has_clock, held + size + has_clock))
-        has_common_error = process[SHARED_SHARE].any()
-        is_stranger = not feed.is_aided and (not self.bases or (self.is_apart[0] and not has_common_error))
-        spared = self.covariance[INDEPENDENT] * is_stranger
-        covariance[0, :held, :held], share = _intersect(spared, self.covariance.sum(axis=0) - spared, size)
-        self.is_apart[0] = share == 1.0
-        covariance[0, held : held + size, held : held + size] = feed.covariance / share
+        held, size, process = len(self.mean), len(feed.mean), feed.member.state.process.copy()
+        has_clock, has_common_error = clock_sigma_s > 0, process[SHARED_SHARE].any()
+        may_share = np.zeros(2, bool)
+        may_share[INDEPENDENT] = feed.is_aided
+        may_share[DEPENDENT] = feed.is_aided or has_common_error or not (self.bases and self.is_apart[0])
+        weight = _weight(self.covariance[~may_share].sum(axis=0), self.covariance[may_share].sum(axis=0), size)
+        self.is_apart[0] = weight == 0.0
+
+        covariance = np.zeros((2, held + size + has_clock, held + size + has_clock))
+        covariance[:, :held, :held] = self.covariance
+        covariance[may_share] /= weight or 1.0
+        covariance[DEPENDENT, held : held + size, held : held + size] = feed.covariance / (1.0 - weight)
+        process[SHARED_SHARE] = 0.0  # all its noise goes to one part: see `swap_parts`
         if has_clock:
-            covariance[0, -1, -1] = clock_sigma_s**2
+            covariance[DEPENDENT, -1, -1] = clock_sigma_s**2
             process = np.hstack([process, np.zeros((PROCESS_ROWS, 1))])
             process[[DENSITY, RATE_STATE], -1] = clock_sigma_s**2 / _CLOCK_TIME_S, -1
 
@@ -110,9 +111,7 @@ class JointState(InsState):
         self.is_apart[0] = False
         size = gone.process.shape[1]
         kept = np.delete(np.arange(len(self.mean)), slice(gone.offset, gone.offset + size))
-        whole = self.covariance[0][np.ix_(kept, kept)]
-        self.mean, self.covariance = self.mean[kept], np.zeros((1 if self.bases else 2, len(kept), len(kept)))
-        self.covariance[0 if self.bases else DEPENDENT] = whole
+        self.mean, self.covariance = self.mean[kept], self.covariance.take(kept, axis=1).take(kept, axis=2)
         self.solutions = np.delete(self.solutions, gone.place)
         self.solutions["offset"][gone.place :] -= size
         for other, base in self.bases.items():
@@ -121,30 +120,37 @@ class JointState(InsState):
                 self.bases[other] = Base(base.place - 1, base.peer, base.member, base.process, *moved)
 
     def share_gps_noise(self, base: Base, from_ns: int) -> None:
-        """After a base has moved on from a stamp, correlate its new GPS error with that of the other receivers."""
+        """Correlate the GPS error that a base has gained since a stamp with the others'. The parts must be swapped."""
         if base.member.gps_error is None:
             return
         stamps_ns = self.solutions["stamp_ns"].tolist()
         others = [(0, self.blocks.get("gps_error"), self.process, stamps_ns[base.place])]
         others += [
-            (each.offset, each.member.gps_error, each.process, stamps_ns[each.place])
+            (each.offset, each.member.gps_error, each.member.state.process, stamps_ns[each.place])
             for each in self.bases.values()
             if each is not base
         ]
-        own = base.offset, base.member.gps_error, base.process
+        own = base.offset, base.member.gps_error, base.member.state.process
         for offset, first, process, reached_ns in others:
             span_ns = min(stamps_ns[base.place], reached_ns) - from_ns  # whichever of the two comes later adds it
             if first is not None and span_ns > 0:
                 _add_common_noise(self.covariance[0], *own, offset, first, process, span_ns * SECONDS_PER_NS)
 
 
-def _intersect(spared: Array, shared: Array, added: int) -> tuple[Array, float]:
-    """`spared + shared / w`, and 1 - w, for the w that gives the least determinant with `added` more states."""
+def _weight(spared: Array, shared: Array, added: int) -> float:
+    """The w that gives the least determinant with `added` more states, or 0 if nothing may be shared."""
     if not shared.any():
-        return spared, 1.0
-    inflated = spared + shared / _SHARES[:, None, None]
-    best = np.argmin(np.linalg.slogdet(inflated)[1] - added * np.log1p(-_SHARES))
-    return inflated[best], 1.0 - _SHARES[best]
+        return 0.0
+    costs = np.linalg.slogdet(spared + shared / _WEIGHTS[:, None, None])[1] - added * np.log1p(-_WEIGHTS)
+    return float(_WEIGHTS[np.argmin(costs)])
+
+
+@kernel
+def swap_parts(covariance: Array) -> None:
+    """Updates put a sensor's noise in the first part. Between two swaps they put it in the dependent one."""
+    for i in range(covariance.shape[1]):
+        for j in range(covariance.shape[2]):
+            covariance[0, i, j], covariance[1, i, j] = covariance[1, i, j], covariance[0, i, j]
 
 
 @kernel

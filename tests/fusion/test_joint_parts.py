@@ -139,16 +139,17 @@ def joined(senders, is_aided=False, spec=SPEC):
 @pytest.mark.parametrize("is_aided", [False, True])
 def test_joining_bounds_any_correlation_with_what_may_be_shared(is_aided):
     state, parts, feed = joined([1], is_aided)
-    shared, scale = parts.sum(axis=0) if is_aided else parts[1], np.diag(state.covariance[0]) ** -0.5
+    shared, scale = parts.sum(axis=0) if is_aided else parts[1], np.diag(state.covariance.sum(axis=0)) ** -0.5
     for turn in (np.eye(18), -np.eye(18), np.linalg.qr(np.random.default_rng(1).normal(size=(18, 18)))[0]):
         cross = np.sqrt(shared) @ turn @ sqrtm(feed.covariance)
         true = np.block([[parts.sum(axis=0), cross], [cross.T, feed.covariance]])
-        assert np.linalg.eigvalsh(scale * (state.covariance[0] - true) * scale[:, None]).min() > -1e-9
+        assert np.linalg.eigvalsh(scale * (state.covariance.sum(axis=0) - true) * scale[:, None]).min() > -1e-9
 
 
 def test_strangers_join_at_no_cost():
-    state, parts, feed = joined([1], spec=replace(SPEC, gps=GpsSpec(5.0, (1.5,) * 3)))
-    assert np.array_equal(np.diag(state.covariance[0]), np.r_[np.diag(parts[0]), np.diag(feed.covariance)])
+    state, parts, feed = joined([1, 2], spec=replace(SPEC, gps=GpsSpec(5.0, (1.5,) * 3)))
+    assert np.array_equal(np.diag(state.covariance[0]), np.r_[np.diag(parts[0]), np.zeros(30)])
+    assert np.array_equal(np.diag(state.covariance[1]), np.r_[np.zeros(15), np.tile(np.diag(feed.covariance), 2)])
 
 
 def test_dropping_a_base_keeps_the_others_and_a_snapshot_brings_it_back():
@@ -159,7 +160,7 @@ def test_dropping_a_base_keeps_the_others_and_a_snapshot_brings_it_back():
     assert (state.mean[third.offset], state.solutions["offset"][third.place]) == (30, 36)
     state.drop(1)
     state.drop(3)
-    assert np.array_equal(state.covariance, [np.zeros((18, 18)), whole[0, :18, :18]])
+    assert np.array_equal(state.covariance, whole[:, :18, :18])
     state.restore(snapshot)
     assert np.array_equal(state.covariance, whole)
     assert [state.mean[state.solutions["offset"][base.place]] for base in state.bases.values()] == [10, 20, 30]
