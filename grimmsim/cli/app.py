@@ -4,7 +4,6 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -44,8 +43,8 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_top)
     for name in COMMANDS:
-        if find_spec(f"grimmsim.cli.{name}"):
-            app.command(name)(import_module(f"grimmsim.cli.{name}").command)
+        command = import_module(f"grimmsim.cli.{name}").command
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return app
 
 

@@ -35,7 +35,7 @@ def command(
 
         line, warnings = check_study(path, allow_code=allow_code)
     else:
-        world = load(path, parse_overrides(settings), allow_code=allow_code)
+        world = load(file, parse_overrides(settings), allow_code=allow_code)
         warnings = [*world.warnings, *_open_files(world)]
         line = dump(world).rstrip() if resolved else f"{path}: {_outline(world)}"
     for warning in dict.fromkeys(warnings):

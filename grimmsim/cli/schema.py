@@ -8,10 +8,8 @@ import typer
 
 def command(study: Annotated[bool, typer.Option("--study", help="That of a study, not of a world.")] = False) -> None:
     """Print the JSON Schema of a world file, for completion in an editor."""
+    from grimmsim.studies.settings import StudySettings
     from grimmsim.world.json_schema import json_schema
     from grimmsim.world.schema import WorldFile
-
-    if study:
-        from grimmsim.studies.settings import StudySettings
 
     print(json.dumps(json_schema(StudySettings if study else WorldFile), indent=1))

@@ -23,7 +23,7 @@ vehicles:
     type: sedan    # or semi-truck
     motion: {start_m: 0, lane: 0, speed_mps: 20}    # lane 1 is to the left, and -1 to the right
     imu: automotive    # a preset's name, a YAML file, or {preset: automotive, rate_hz: 50}
-    gps: automotive
+    gps: rtk
     radar: delphi-esr
 
   rover:
@@ -32,7 +32,7 @@ vehicles:
       speed_mps: 20
       maneuvers:
         - {at_s: 35, duration_s: 4, shift_m: 3.5}    # a lane change to the left
-    imu: automotive
+    imu: consumer
     gps:
       preset: automotive
       outages:

@@ -39,6 +39,14 @@ def find_world(text: str | os.PathLike[str], folder: Path | None = None) -> Path
     )
 
 
+def stand_in_notices(text: str, folder: Path | None = None) -> list[str]:
+    """A warning if `find_world` took a ready-made world for what looks like a file, which may just be elsewhere."""
+    name = text.removesuffix(".yaml")
+    if name == text or name not in ready_made("worlds") or os.path.exists((folder or Path()) / text):
+        return []
+    return [f"There is no file {text} in {folder or 'the current folder'}, so the ready-made '{name}' is used."]
+
+
 def files_beside(path: Path) -> list[str]:
     """The names that a misspelt file name may have meant."""
     try:

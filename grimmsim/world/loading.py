@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from grimmsim.world.checks import check_world
 from grimmsim.world.document import NOWHERE, Place, Section, placed, refusal
 from grimmsim.world.dump import plain
 from grimmsim.world.expanding import expanded
-from grimmsim.world.library import find_world, is_study
+from grimmsim.world.library import find_world, is_study, stand_in_notices
 from grimmsim.world.merging import merged_keys
 from grimmsim.world.overrides import Override, overridden
 from grimmsim.world.presets import PresetReader
@@ -31,6 +31,7 @@ class Source:
     """A world as it was written, which further overrides start from."""
 
     document: Section
+    notices: tuple[str, ...] = ()
     overrides: tuple[Override, ...] = ()
 
 
@@ -43,45 +44,47 @@ def load(world: WorldLike, overrides: Mapping[str, Any] | None = None, *, allow_
     """
     source = _source_of(world)
     allow_code = allow_code or (isinstance(world, World) and world._allow_code)
-    return _build(Source(source.document, source.overrides + _listed(overrides)), allow_code)
+    return _build(replace(source, overrides=source.overrides + _listed(overrides)), allow_code)
 
 
 def _source_of(world: WorldLike) -> Source:
     if isinstance(world, World):
         return world._source or Source(placed(plain(world, keep_classes=True), NOWHERE))
     if isinstance(world, Mapping):
-        return Source(_extended(placed(world, NOWHERE), ()))
+        return _extended(placed(world, NOWHERE), ())
     if not isinstance(world, str | os.PathLike):
         raise InputError(f"a world is a file, a ready-made name or a mapping, not {described(world)}")
-    return Source(_read(find_world(world), ()))
+    return _read(os.fspath(world), find_world(world), ())
 
 
-def _read(path: Path, extending: tuple[Path, ...]) -> Section:
+def _read(name: str, path: Path, extending: tuple[Path, ...], folder: Path | None = None) -> Source:
     document = read_yaml(path)
     if is_study(document):
         raise InputError(f"{path}: this is a study, not a world; run it with `grimmsim sweep`")
     if document.get("name") is None:
         document.put("name", path.stem[:200], document.place)
-    return _extended(document, (*extending, path.resolve()))
+    source = _extended(document, (*extending, path.resolve()))
+    return replace(source, notices=(*stand_in_notices(name, folder), *source.notices))
 
 
-def _extended(document: Section, extending: tuple[Path, ...]) -> Section:
+def _extended(document: Section, extending: tuple[Path, ...]) -> Source:
     if document.get("format") not in (None, FORMAT):  # said first, since a newer format's keys are unknown here
         validate(World, document.without(*(key for key in document if key != "format")))
     if (name := document.get("extends")) is None:
-        return document.without("extends")
+        return Source(document.without("extends"))
     if not isinstance(name, str):
         raise refusal(document, ("extends",), f"expected a file or a ready-made name, not {described(name)}")
+    folder = document.places["extends"].folder
     try:
-        path = find_world(name, document.places["extends"].folder)
+        path = find_world(name, folder)
     except InputError as error:
         raise refusal(document, ("extends",), str(error)) from None
     if path.resolve() in extending or len(extending) > MAX_EXTENDS:
         raise refusal(document, ("extends",), f"worlds extend each other in a circle, or more than {MAX_EXTENDS} deep")
-    base = _read(path, extending).without("description")
-    result = merged_keys(base, document.without("extends"), shape_of(WorldFile))
+    base = _read(name, path, extending, folder)
+    result = merged_keys(base.document.without("description"), document.without("extends"), shape_of(WorldFile))
     result.place = document.place
-    return result
+    return Source(result, base.notices)
 
 
 def _listed(overrides: Mapping[str, Any] | None) -> tuple[Override, ...]:
@@ -117,7 +120,7 @@ def _build(source: Source, allow_code: bool) -> World:
 
     document = resolver.resolve(document, shape, document.place)
     world = _validated(document)
-    world._warnings = (*notices, *check_world(world, document))
+    world._warnings = (*source.notices, *notices, *check_world(world, document))
     world._source, world._allow_code = source, allow_code
     return world
 

@@ -6,10 +6,10 @@ from typing import Any
 from grimmsim.errors import InputError, suggestion
 from grimmsim.world.document import Items, Key, Place, Section, placed, refusal_at, shortened
 from grimmsim.world.merging import merged, spelt_out
-from grimmsim.world.presets import PresetReader
+from grimmsim.world.presets import PresetReader, preset_names
 from grimmsim.world.shape import Shape
 from grimmsim.world.validation import described, unknown_key
-from grimmsim.world.vehicle import EQUIPMENT, SENSORS, Vehicle
+from grimmsim.world.vehicle import EQUIPMENT, FILTERS, SENSORS, Vehicle
 
 
 @dataclass(frozen=True)
@@ -153,8 +153,12 @@ class _Walk:
         if value == section.get(key, inherited.get(key)):
             return section
         stale = set(section)
-        if key == "preset":
-            stale &= {*inherited, *self._presets.read(shape, value, self._place, [self._override.path])}
+        if key == "preset" and shape.presets:
+            names = [value]
+            if "preset" not in section and shape.presets.kind != FILTERS:
+                names += preset_names(shape.presets.kind)  # the old device was spelt out, as in a stored world
+            presets = [self._presets.read(shape, name, self._place, [self._override.path]) for name in names]
+            stale &= set(inherited).union(*presets)
         # What the overrides before this one set is kept, so that their order does not matter.
         result = section.without(*(old for old in stale if section.places[old].source != self._place.source))
         result.put(key, value, self._place)

@@ -99,7 +99,7 @@ class Shape:
 
 
 @cache
-def shape_of(model: Any) -> Shape:
+def shape_of(model: type[BaseModel]) -> Shape:
     return Shape([model])
 
 

@@ -41,4 +41,4 @@ def assumed_keys(sensor: Any, assumed: dict[str, Any]) -> dict[str, Any]:
     actual = placed(sensor, NOWHERE)
     if isinstance(assumed.get("mount"), dict) and assumed["mount"].get("at"):
         actual = actual.without("mount")
-    return merged_keys(actual, placed(assumed, NOWHERE), shape_of(type(sensor)), displace=True)
+    return merged_keys(actual, placed(assumed, NOWHERE), shape_of(sensor.__class__), displace=True)

@@ -114,7 +114,7 @@ def _check_assumptions(vehicle: Vehicle, settings: FilterSettings, path: KeyPath
         try:
             assumed_sensor(vehicle, kind, settings)
         except ValidationError as failure:
-            inner, cause = diagnosis(failure, assumed_keys(sensor, assumed), shape_of(type(sensor)))
+            inner, cause = diagnosis(failure, assumed_keys(sensor, assumed), shape_of(sensor.__class__))
             raise _Misfit((*path, kind, *inner), cause) from None
         except ValueError as error:
             raise _Misfit((*path, kind), str(error)) from None

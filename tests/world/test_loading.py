@@ -201,3 +201,9 @@ def test_every_ready_made_world_loads_by_name_with_no_warning():
     names = [name for name, path in ready_made("worlds").items() if not is_study(read_yaml(path))]
     assert "lane-change" in names
     assert {name: load(name, allow_code=True).warnings for name in names} == dict.fromkeys(names, ())
+
+
+def test_a_ready_made_world_stands_in_for_a_missing_file_only_with_a_warning(write):
+    for world in (load("lane-change.yaml"), load(write("extends: lane-change.yaml"))):
+        assert "the ready-made 'lane-change' is used" in world.warnings[0]
+    assert load(write("extends: lane-change\nseed: 4", "lane-change.yaml")).warnings == ()

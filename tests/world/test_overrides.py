@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from grimmsim import load
+from grimmsim.world.dump import dump
 
 GAMMA = {"network.latency_ms": {"model": "gamma", "mean": 80, "shape": 3}}
 
@@ -95,6 +96,12 @@ def test_setting_the_preset_alone_swaps_the_device_and_keeps_the_outages(write, 
     name = write("extends: pair.yaml\nvehicles: {rover: {gps: {sigma_m: 9}}}")
     gps = load(name, {"vehicles.*.gps.preset": "rtk"}).vehicles["rover"].gps
     assert (gps.sigma_m, len(gps.outages)) == (0.02, 1)
+
+
+def test_a_device_that_was_spelt_out_is_swapped_whole(write, pair):
+    stored = write(dump(load(pair, {"vehicles.rover.gps.preset": "automotive"})))
+    swap = {"vehicles.rover.gps.preset": "rtk"}
+    assert load(stored, swap) == load(pair, swap)
 
 
 @pytest.mark.parametrize("order", [1, -1])
