@@ -20,7 +20,7 @@ vehicles:
     motion:
       start_m: 70
       lane: -1
-      speed_mps: 24
+      speed_mps: 27
       maneuvers:
         - {at_s: 0, duration_s: 60, weave_m: 0.4, frequency_hz: 0.15}
   cutter:

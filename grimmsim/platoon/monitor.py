@@ -15,7 +15,7 @@ from grimmsim.platoon.sightings import CAR, COASTING_S, Sighting, State, own_sig
 from grimmsim.records import TrackSet
 from grimmsim.timebase import SECONDS_PER_NS
 
-_ANCHOR_S = 2.0
+_ANCHOR_S = 1.0
 _YAW_RATE_S = 0.2  # one sample of a gyro is too noisy to give a curvature
 _SILENT_SENSORS_S = 2.5
 
@@ -37,7 +37,8 @@ class Monitor:
         self._ahead_m = 0.0
 
     def is_stale(self, rule: Rule) -> bool:
-        return self.roster.ahead is None or self.roster.ahead.unfed_s > min(rule.settings.stale_s, REPORT_LIFE_S)
+        ahead = self.roster.ahead
+        return ahead is None or ahead.is_vague or ahead.unfed_s > min(rule.settings.stale_s, REPORT_LIFE_S)
 
     def step(self, own: State, turn_rad: float, latest: TrackSet) -> Outlook:
         """Grade all objects. `turn_rad` is the vehicle's yaw by its gyro since the last step."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from grimmsim.platoon.outlook import NO_TRACK
-from grimmsim.platoon.sightings import CAR, COASTING_S, Report, Sighting, State, shared_sightings
+from grimmsim.platoon.sightings import CAR, COASTING_S, Report, Sighting, State, shared_sighting
 from grimmsim.timebase import SECONDS_PER_NS
 
 REPORT_LIFE_S = 2.5  # an older broadcast no longer says where its sender is
@@ -17,7 +17,7 @@ _DRIFT_MPS, _SILENT_DRIFT_MPS = 0.15, 1.0  # how fast a measured place grows dou
 _SPEED_SIGMA_MPS, _ACCEL_SIGMA_MPS2 = 2.0, 1.5
 _MOST_LANE_COST = 12.0
 _SETTLE_S, _DOUBT_S, _BIAS_S = 1.5, 2.0, 0.5
-_JUMP_M = 2.0
+_JUMP_M, _VAGUE_M = 2.0, 3.0
 _UNNAMED_S = 0.3  # a sender may not yet have seen that so young a track is a member
 
 
@@ -35,6 +35,7 @@ class Member:
     unfed_s: float = math.inf  # the age of the latest word on its place, by radar or radio
     bias: complex = 0j  # measured place less broadcast place, in the navigation frame
     variance: float = math.inf  # of the broadcast place
+    known: bool = False  # one track has stood for it long enough to be trusted
     locked_s: float = 0.0
     doubted_s: float = 0.0
     ruled_out: set[int] = field(default_factory=set)  # tracks that were seen beside its own
@@ -42,6 +43,16 @@ class Member:
     @property
     def size(self) -> tuple[float, float]:
         return self.report.size if self.report else CAR
+
+    @property
+    def recalled_variance(self) -> float:
+        """Of the broadcast place with its bias taken off."""
+        return _MEASURED_SIGMA_M**2 + (_DRIFT_MPS * self.unmeasured_s) ** 2
+
+    @property
+    def is_vague(self) -> bool:
+        """Whether it has been out of sight for so long, with GPS so poor, that it could be a vehicle's length away."""
+        return min(self.variance, self.recalled_variance) > _VAGUE_M**2
 
 
 class Roster:
@@ -75,7 +86,8 @@ class Roster:
     def strangers(self, own: State, sightings: dict[int, Sighting]) -> list[tuple[Sighting, complex]]:
         """Every tracked object that is no member, with its centre: our own first, then those that only others see."""
         speed, placed = own.speed, [each for each in self.members.values() if each.place is not None]
-        bodies = {each.index: (each.place or 0j, each.size) for each in placed} | {self.index: (0j, self.size)}
+        bodies = {each.index: (each.place or 0j, each.size) for each in placed if not each.is_vague}
+        bodies[self.index] = 0j, self.size
         found: list[tuple[Sighting, complex]] = []
         named = {each.track for each in placed}
         for track, sighting in sightings.items():
@@ -86,8 +98,10 @@ class Roster:
                 continue
             labels = sender.report.members
             named = set(labels.values())
-            for sighting in self._shared_by(sender, own):
-                if sighting.key[1] in named or sighting.age_s < _UNNAMED_S or sighting.unseen_s > COASTING_S:
+            for track in (track for track in sender.report.rows if track not in named):
+                key, place = (sender.index, track), sender.place or 0j
+                sighting = shared_sighting(key, sender.report, own, place, sender.velocity)
+                if sighting.age_s < _UNNAMED_S or sighting.unseen_s > COASTING_S:
                     continue
                 centre = sighting.centre(CAR, speed)
                 # Until the sender has heard a member it cannot name it, and we cannot tell it from its neighbours.
@@ -97,11 +111,6 @@ class Roster:
                 if not any(_same_object(sighting, centre, *known) for known in found):
                     found.append((sighting, centre))
         return found
-
-    def _shared_by(self, sender: Member, own: State) -> list[Sighting]:
-        if sender.report is None or sender.place is None or not len(sender.report.tracks):
-            return []
-        return shared_sightings(sender.index, sender.report, own, sender.place, sender.velocity)
 
     def _place(self, member: Member, own: State, sightings: dict[int, Sighting], dt: float) -> None:
         before, claim = member.place, self._claim(member, own)
@@ -139,65 +148,62 @@ class Roster:
         return claim
 
     def _measure_by_its_radar(self, member: Member, own: State, claim: complex, dt: float) -> None:
-        track = member.report.members.get(self.index, NO_TRACK) if member.report else NO_TRACK
-        if track != NO_TRACK:
-            member.place = claim
-            for us in self._shared_by(member, own):
-                if us.key[1] == track and us.unseen_s <= COASTING_S:
-                    _learn_bias(member, -us.centre(self.size, own.speed) * own.heading, dt)
-                    member.unmeasured_s = 0.0
+        report = member.report
+        if report and (track := report.members.get(self.index, NO_TRACK)) != NO_TRACK and track in report.rows:
+            us = shared_sighting((member.index, track), report, own, claim, member.velocity)
+            if us.unseen_s <= COASTING_S:
+                _learn_bias(member, -us.centre(self.size, own.speed) * own.heading, dt)
+                member.unmeasured_s = 0.0
 
     def _identify(
         self, member: Member, own: State, sightings: dict[int, Sighting], claim: complex | None, dt: float
     ) -> None:
         """Choose its track. A choice that has stood for a while gives way only to lasting evidence."""
         seen = sightings.get(member.track)
-        member.locked_s = member.locked_s + dt if seen and member.report else 0.0
-        if seen and (member.locked_s > _SETTLE_S or claim is None):
-            if member.report and seen.unseen_s <= COASTING_S:
+        if seen and member.report:
+            member.locked_s += dt
+            member.known |= member.locked_s > _SETTLE_S
+        if seen and member.known:
+            if seen.unseen_s <= COASTING_S:
                 member.ruled_out = {name for name, other in sightings.items() if abs(other.point - seen.point) > 2.5}
-            doubted = claim is not None and self._cost(member, own, seen, claim, False) > 2 * _GATE
+            doubted = claim is not None and _cost(member, own, seen, claim, recall=False) > 2 * _GATE
             member.doubted_s = member.doubted_s + dt if doubted else 0.0
             if member.doubted_s < _DOUBT_S:
                 return
-            member.ruled_out = set()
+        elif seen and claim is None:
+            return
         taken = {other.track for other in self.members.values() if other is not member and other.report}
-        free = [each for name, each in sightings.items() if name not in taken and name not in member.ruled_out]
+        if not seen:
+            taken |= member.ruled_out
+        free = [each for name, each in sightings.items() if name not in taken]
         if member.report is None and member.place is None:
             # Until it is heard, the member ahead is the nearest thing in our lane.
-            free = [each for each in free if each.point.real > 0 and _lane_cost(each.point, own, None) < 3]
-            costs = [each.point.real for each in free]
+            ranked = [(e.point.real, e.key[1]) for e in free if e.point.real > 0 and _lane_cost(e.point, own, None) < 3]
         else:
-            remembered = bool(member.ruled_out or member.locked_s == 0) and member.unmeasured_s < math.inf
-            recall = claim is None or (remembered and member.report is not None and not seen and member.doubted_s == 0)
-            costs = [self._cost(member, own, each, claim, recall) for each in free]
-            free = [each for each, cost in zip(free, costs, strict=True) if cost <= _GATE]
-            costs = [cost for cost in costs if cost <= _GATE]
-        if free:
-            track = free[costs.index(min(costs))].key[1]
-            if track != member.track:
-                member.track, member.locked_s, member.doubted_s = track, 0.0, 0.0
-                if member.ruled_out:  # it was known before, and is found again where it was expected
-                    member.locked_s = _SETTLE_S
-        elif member.locked_s <= _SETTLE_S:
-            member.track = NO_TRACK
+            costs = ((_cost(member, own, each, claim, recall=member.known and not seen), each.key[1]) for each in free)
+            ranked = [(cost, track) for cost, track in costs if cost <= _GATE]
+        if not ranked:
+            member.track = member.track if member.known else NO_TRACK
+        elif (track := min(ranked)[1]) != member.track:
+            member.track, member.locked_s, member.doubted_s = track, 0.0, 0.0
 
-    def _cost(self, member: Member, own: State, sighting: Sighting, claim: complex | None, recall: bool) -> float:
-        """A track's squared distance, in sigmas, from the member. `recall` uses what radar last showed of its place."""
-        centre = sighting.centre(member.size, own.speed)
-        if claim is None or member.report is None:
-            if member.place is None:
-                return math.inf
-            sigma = _MEASURED_SIGMA_M + _SILENT_DRIFT_MPS * min(member.unfed_s, 10)
-            return abs(centre - member.place) ** 2 / sigma**2 + _lane_cost(centre, own, None)
-        age_s = _age_s(own, member.report)
-        variance = member.variance + own.yaw_variance * abs(claim) ** 2 + _CLAIM_SIGMA_M**2
-        if recall and (known := _MEASURED_SIGMA_M**2 + (_DRIFT_MPS * member.unmeasured_s) ** 2) < variance:
-            claim, variance = claim + member.bias / own.heading, known
-        variance += (_ACCEL_SIGMA_MPS2 * age_s**2 / 2) ** 2 + (0.01 * abs(claim)) ** 2
-        speed_variance = _SPEED_SIGMA_MPS**2 + (_ACCEL_SIGMA_MPS2 * age_s) ** 2 + (0.5 / (sighting.age_s + 0.05)) ** 2
-        cost = abs(centre - claim) ** 2 / variance + abs(sighting.velocity - member.velocity) ** 2 / speed_variance
-        return cost + _lane_cost(centre, own, member.report.state.heading)
+
+def _cost(member: Member, own: State, sighting: Sighting, claim: complex | None, recall: bool) -> float:
+    """A track's squared distance, in sigmas, from a member. `recall` uses what radar last showed of its place."""
+    centre = sighting.centre(member.size, own.speed)
+    if claim is None or member.report is None:
+        if member.place is None:
+            return math.inf
+        sigma = _MEASURED_SIGMA_M + _SILENT_DRIFT_MPS * min(member.unfed_s, 10)
+        return abs(centre - member.place) ** 2 / sigma**2 + _lane_cost(centre, own, None)
+    age_s = _age_s(own, member.report)
+    variance = member.variance + own.yaw_variance * abs(claim) ** 2 + _CLAIM_SIGMA_M**2
+    if recall and member.recalled_variance < variance:
+        claim, variance = claim + member.bias / own.heading, member.recalled_variance
+    variance += (_ACCEL_SIGMA_MPS2 * age_s**2 / 2) ** 2 + (0.01 * abs(claim)) ** 2
+    speed_variance = _SPEED_SIGMA_MPS**2 + (_ACCEL_SIGMA_MPS2 * age_s) ** 2 + sighting.left_speed_variance
+    cost = abs(centre - claim) ** 2 / variance + abs(sighting.velocity - member.velocity) ** 2 / speed_variance
+    return cost + _lane_cost(centre, own, member.report.state.heading)
 
 
 def own_curvature(own: State) -> float:

@@ -12,6 +12,8 @@ from grimmsim.platoon.sightings import COASTING_S, Key
 
 _LEAVING_M = 0.2  # by the default rule, an object must be this far outside the threat zone to turn green again
 _HANDOVER_M = (5.0, 2.0)  # a new track this near a lost one, along and across, is the same object
+# Near its end the path's direction is that of the member ahead, which wanders in its lane as any vehicle does.
+_END_SIGMA_MPS, _END_M = 1.25, 12.0
 _TICK_S = 1e-6  # times are sums of rounded steps
 
 
@@ -85,7 +87,7 @@ class Rule:
             if threat or (inside and abs(placed.offset_m) < self._threat_m + settings.bulge_m):
                 self.threats[key] = threat = threat or Threat(placed, now_s)
                 threat.placed, threat.seen_s = placed, now_s
-                threat.level = self._level(threat, now_s, inside)
+                threat.level = self._level(threat, now_s, inside, ahead_m)
         self.threats = {
             key: threat
             for key, threat in self.threats.items()
@@ -101,7 +103,7 @@ class Rule:
                 return self.threats.pop(key)
         return None
 
-    def _level(self, threat: Threat, now_s: float, inside: bool) -> Level:
+    def _level(self, threat: Threat, now_s: float, inside: bool, ahead_m: float) -> Level:
         """Algorithm 1, on the size of the offset and the speed towards the path, and what the default rule adds."""
         settings, placed = self.settings, threat.placed
         danger_m, threat_m = self.offsets_m(placed.along_m)
@@ -109,7 +111,8 @@ class Rule:
         closing_mps = -placed.lateral_mps if placed.offset_m > 0 else placed.lateral_mps
         closes = distance_m < threat_m and closing_mps > settings.lateral_mps
         if self._predicts:
-            closes &= closing_mps > settings.lateral_sigmas * placed.lateral_sigma_mps
+            end_sigma_mps = _END_SIGMA_MPS * min(max(1 - (ahead_m - placed.along_m) / _END_M, 0), 1)
+            closes &= closing_mps > settings.lateral_sigmas * math.hypot(placed.lateral_sigma_mps, end_sigma_mps)
             due = closes and distance_m - danger_m <= closing_mps * settings.horizon_s
             threat.closing_since_s = min(threat.closing_since_s, now_s) if due else math.inf
             closes = now_s - threat.closing_since_s >= settings.persist_s - _TICK_S

@@ -28,9 +28,9 @@ class MonitorSettings(Settings):
     """The offset inside which an object is at least yellow; by default 2.5 m beyond the danger zone."""
     lateral_mps: NonNegative = 0.5
     """The speed towards the path above which an object in the threat zone turns red."""
-    lateral_sigmas: NonNegative = 1.5
+    lateral_sigmas: NonNegative = 1.25
     """That speed must also be this many of its own sigmas, so that a coarse or distant track raises no false red."""
-    horizon_s: NonNegative = 1.5
+    horizon_s: NonNegative = 1.2
     """To turn red, a closing object must be due in the danger zone within this time."""
     persist_s: NonNegative = 0.25
     """For how long it must have been closing so."""

@@ -2,7 +2,8 @@
 
 import cmath
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from grimmsim.records import Array, Row
 from grimmsim.timebase import SECONDS_PER_NS
@@ -51,7 +52,7 @@ class State(NamedTuple):
         return self.position + self.velocity * seconds * half_turn, self.velocity * half_turn * half_turn
 
 
-@dataclass(slots=True)
+@dataclass
 class Report:
     """A member's broadcast."""
 
@@ -59,6 +60,13 @@ class Report:
     size: tuple[float, float]
     tracks: Array  # of SHARED_TRACK
     members: dict[int, int]  # each member that the sender has heard, and its track of that member or NO_TRACK
+
+    @cached_property
+    def rows(self) -> dict[int, tuple[Any, ...]]:
+        """By id, each track's state, sight, near_face, age_s, unseen_s and the covariance of its velocity."""
+        columns = [self.tracks[name].tolist() for name in ("state", "sight", "near_face", "age_s", "unseen_s")]
+        columns.append(self.tracks["covariance"][:, 3:5, 3:5].tolist())
+        return dict(zip(self.tracks["id"].tolist(), zip(*columns, strict=True), strict=True))
 
 
 @dataclass(slots=True)
@@ -104,18 +112,13 @@ def own_sightings(index: int, tracks: Array, late_s: float, turn_rad: float) -> 
     return found
 
 
-def shared_sightings(sender: int, report: Report, own: State, place: complex, velocity: complex) -> list[Sighting]:
-    """A sender's tracks, hung on the place and velocity at which we hold the sender, so that its GPS error cancels."""
-    state, found = report.state, []
+def shared_sighting(key: Key, report: Report, own: State, place: complex, velocity: complex) -> Sighting:
+    """A sender's track, hung on the place and velocity at which we hold the sender, so that its GPS error cancels."""
+    state, ((x, y, _, vx, vy, _), sight, near_face, age_s, unseen_s, block) = report.state, report.rows[key[1]]
     late_s = (own.stamp_ns - state.stamp_ns) * SECONDS_PER_NS
-    columns = (report.tracks[name].tolist() for name in ("id", "state", "sight", "near_face", "age_s", "unseen_s"))
-    # Traffic beside the sender turns as it does.
-    turn = cmath.rect(1, state.yaw_rate * late_s) / own.heading
-    blocks = report.tracks["covariance"][:, 3:5, 3:5].tolist()
-    for track, (x, y, _, vx, vy, _), sight, near_face, age_s, unseen_s, block in zip(*columns, blocks, strict=True):
-        apart, parting = complex(x, y) - state.position, complex(vx, vy) - state.velocity
-        point = place + (apart + (parting - 1j * state.yaw_rate * apart) * late_s) * turn
-        line = complex(*sight) * turn if near_face else 0j
-        variance = max(_leftwards(block[0][0], block[0][1], block[1][1], state.heading) - state.left_speed_variance, 0)
-        found.append(Sighting((sender, track), point, velocity + parting * turn, line, age_s, unseen_s, variance))
-    return found
+    turn = cmath.rect(1, state.yaw_rate * late_s) / own.heading  # traffic beside the sender turns as it does
+    apart, parting = complex(x, y) - state.position, complex(vx, vy) - state.velocity
+    point = place + (apart + (parting - 1j * state.yaw_rate * apart) * late_s) * turn
+    line = complex(*sight) * turn if near_face else 0j
+    variance = max(_leftwards(block[0][0], block[0][1], block[1][1], state.heading) - state.left_speed_variance, 0)
+    return Sighting(key, point, velocity + parting * turn, line, age_s, unseen_s, variance)

@@ -50,7 +50,7 @@ class Monitors:
             if own.stale_s > 1:
                 recording.warnings.append(
                     f"the cut-in monitor of '{names[watch.vehicle]}' had a stale path for {own.stale_s:.1f} s: "
-                    f"it neither saw nor heard '{names[watch.ahead]}'"
+                    f"neither radar nor radio told it where '{names[watch.ahead]}' was"
                 )
         tables: dict[str, TableSource] = dict(monitor_tables(watches, names, partial(_true_object, recording)))
         if self._engine.world.is_replay:  # logs do not hold the truth of other traffic, so nothing can be scored
