@@ -83,9 +83,9 @@ class FeedWriter:
         self._next_no_slip_ns: float = next(self._no_slip_ticks, math.inf)
 
     def note(self, record: object) -> None:
-        """Keep a record that has just reached the vehicle. One that is late goes into the first frame still open."""
+        """Keep a record that has just reached the vehicle. One that is late goes just after the last broadcast."""
         if isinstance(record, GpsFix) or (isinstance(record, Sighting) and record.rows):
-            self._waiting.append((max(record.stamp_ns, self._cut_ns), record))
+            self._waiting.append((max(record.stamp_ns, self._cut_ns + 1), record))
         elif isinstance(record, WheelSpeed) and self._member.takes_wheels:
             self._wheels.append(record)
 
@@ -114,8 +114,8 @@ class FeedWriter:
         ends = [*range(self._cut_ns + LONGEST_FRAME_NS, now_ns - LONGEST_FRAME_NS // 10, LONGEST_FRAME_NS), now_ns]
         frame = None
         for stamp_ns, record in sorted([*self._waiting, *((end_ns, None) for end_ns in ends)], key=itemgetter(0)):
-            if frame is None or stamp_ns > frame.stamp_ns:
-                frame = self._add_frame(stamp_ns)
+            if frame is None or min(stamp_ns, now_ns) > frame.stamp_ns:
+                frame = self._add_frame(min(stamp_ns, now_ns))
                 self._first_sent_ns.append(now_ns)
             if record is not None:
                 frame.records.append(record)

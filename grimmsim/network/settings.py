@@ -27,9 +27,9 @@ class Jamming(Settings):
 
     start_s: NonNegative
     """When it starts."""
-    end_s: Positive | None = None
+    end_s: NonNegative | None = None
     """When it ends; give this or `duration_s`."""
-    duration_s: Positive | None = None
+    duration_s: NonNegative | None = None
     """How long it lasts."""
     every_s: Annotated[float, Field(strict=True, allow_inf_nan=False, ge=1e-6, le=1e12)] | None = None
     """It starts again after this time."""
@@ -40,7 +40,7 @@ class Jamming(Settings):
     def _well_formed(self) -> Self:
         if (self.end_s is None) == (self.duration_s is None):
             raise ValueError("give exactly one of end_s and duration_s")
-        if self.length_s <= 0:
+        if self.length_s < 0:
             raise ValueError(f"end_s ({self.end_s:g}) must come after start_s ({self.start_s:g}); or use duration_s")
         if self.count is not None and self.every_s is None:
             raise ValueError("count needs every_s, the time from one start to the next")
@@ -50,7 +50,7 @@ class Jamming(Settings):
 
     @property
     def length_s(self) -> float:
-        return self.duration_s or (self.end_s or 0.0) - self.start_s
+        return (self.duration_s or 0.0) if self.end_s is None else self.end_s - self.start_s
 
 
 class Duplicates(Settings):

@@ -55,6 +55,7 @@ def test_jamming_takes_what_is_sent_within_it_and_nothing_else(broadcast):
     jammed = link(run, "a", "b").query("fate == 'lost'")
     assert list(jammed.sent_s) == [1.0, 1.1, 3.0, 3.1]
     assert set(jammed.cause) == {"jamming"}
+    assert broadcast({"outages": [{"start_s": 1, "duration_s": 0}]}).links.lost.sum() == 0
 
 
 def test_deliveries_come_in_order_and_are_those_of_the_table(broadcast):

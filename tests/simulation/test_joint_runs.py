@@ -62,6 +62,11 @@ def test_sending_more_often_adds_no_information():
     assert sigma_m(fast, "joint") == pytest.approx(sigma_m(usual, "joint"), rel=0.01)
 
 
+def test_a_base_whose_sensors_are_late_is_still_carried():
+    result = run({"vehicles.base.gps.latency_ms": 150, "vehicles.base.radar.latency_ms": 80})
+    assert sigma_m(result, "central") < sigma_m(result, "joint") < 1.15 * sigma_m(result, "central")
+
+
 def test_a_base_is_carried_again_after_a_gap_beyond_repair():
     result = run({"network.outages": [{"start_s": 13, "duration_s": 3}]})
     assert sigma_m(result, "central") < sigma_m(result, "joint") < 1.25 * sigma_m(result, "central")
