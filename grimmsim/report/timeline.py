@@ -36,7 +36,7 @@ def lanes(result: Result, start_s: float, end_s: float) -> list[Lane]:
 
 
 def ticks(start_s: float, end_s: float) -> list[float]:
-    values = MaxNLocator(6, steps=[1, 2, 3, 5, 10]).tick_values(start_s, end_s) if end_s > start_s else []
+    values = MaxNLocator(5, steps=[1, 2, 3, 5, 10]).tick_values(start_s, end_s) if end_s > start_s else []
     return [float(value) for value in values if start_s <= value <= end_s]
 
 
@@ -53,7 +53,7 @@ def _outages(result: Result, edges: np.ndarray) -> Iterator[Lane]:
             Bar(edges[i], edges[i + 1], count / counts.max(), "outage", f"{count} without GPS")
             for i, count in in_bins[in_bins > 0].items()
         ]
-        yield Lane("No GPS", f"up to {counts.max()}", bars)
+        yield Lane("No GPS", f"≤{counts.max()}", bars)
         return
     for name in names:
         spans = reading.outages(own[own["vehicle"] == name])

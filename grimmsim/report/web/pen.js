@@ -3,7 +3,7 @@
 export const INK = "#1b2733";
 
 export class Pen {
-  #labels = [];
+  #taken = [];
 
   constructor(canvas) {
     this.canvas = canvas;
@@ -18,7 +18,7 @@ export class Pen {
     this.context.setTransform(ratio, 0, 0, ratio, 0, 0);
     this.context.lineJoin = "round";
     this.size = [width, height];
-    this.#labels = [];
+    this.#taken = [];
     this.#paint({ fill: colour }, (path) => path.rect(0, 0, width, height));
   }
 
@@ -63,17 +63,28 @@ export class Pen {
     this.marker(middle, 3, Math.min(7, Math.hypot(dx, dy) / 5), { fill: style.stroke }, Math.atan2(dy, dx));
   }
 
-  /** Writes a tag at the first of these places where it is whole and covers no other, if there is one. */
+  /** Keeps tags off a box, given as [left, top, right, bottom]. */
+  reserve(box) {
+    this.#taken.push(box);
+  }
+
+  /**
+   * Writes a tag at the first of these places where it is whole and covers nothing reserved, if there is one.
+   * A place is its centre, or [x, y, side] to put it that side (-1 or 1) of x.
+   */
   tag(text, places, { fill = "#ffffffd9", colour = INK } = {}) {
     const context = this.context;
     context.font = "600 12px system-ui, sans-serif";
     const [width, height] = [context.measureText(text).width + 10, 18];
     const inside = ([x, y]) => x >= 0 && y >= 0 && x + width <= this.size[0] && y + height <= this.size[1];
     const free = ([x, y]) =>
-      this.#labels.every(([left, top, right]) => x > right || x + width < left || Math.abs(y - top) > height);
-    const corner = places.map(([x, y]) => [x - width / 2, y - height / 2]).find((each) => inside(each) && free(each));
+      this.#taken.every(
+        ([left, top, right, bottom]) => x > right || x + width < left || y > bottom || y + height < top,
+      );
+    const corners = places.map(([x, y, side = 0]) => [x + ((side - 1) * width) / 2, y - height / 2]);
+    const corner = corners.find((each) => inside(each) && free(each));
     if (!corner) return;
-    this.#labels.push([...corner, corner[0] + width]);
+    this.reserve([...corner, corner[0] + width, corner[1] + height]);
     this.#paint({ fill }, (path) => path.roundRect(...corner, width, height, 4));
     context.fillStyle = colour;
     context.textBaseline = "middle";

@@ -87,7 +87,7 @@ export class Player {
       const distance = (pose) => Math.hypot(pose.east - centre.east, pose.north - centre.north);
       const near = poses.filter((pose) => pose && distance(pose) < NEIGHBOURHOOD_M);
       this.camera.yaw = control("turn").checked ? centre.yaw : 0;
-      this.camera.fit(near.sort((a, b) => distance(a) - distance(b)).slice(0, 12), 14);
+      this.camera.fit(near.sort((a, b) => distance(a) - distance(b)).slice(0, 9), 14);
       const [x, y] = this.camera.toScreen(centre.east, centre.north);
       this.#offset = [x - this.camera.width / 2, y - this.camera.height / 2];
     }

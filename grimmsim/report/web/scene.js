@@ -135,34 +135,50 @@ function drawAid(pen, camera, { recording, moment, chosen }) {
   }
 }
 
+/** The box on the screen that holds a vehicle. */
+function screenBox(camera, pose, { length, width }) {
+  const [x, y] = camera.toScreen(pose.east, pose.north);
+  const [cos, sin] = [Math.cos, Math.sin].map(
+    (part) => (camera.scale * Math.abs(part(camera.screenAngle(pose.yaw)))) / 2,
+  );
+  const [across, down] = [cos * length + sin * width, sin * length + cos * width];
+  return [x - across, y - down, x + across, y + down];
+}
+
+function placesAround([left, top, right, bottom]) {
+  const [x, y] = [(left + right) / 2, (top + bottom) / 2];
+  return {
+    above: [x, top - 14],
+    below: [x, bottom + 14],
+    left: [left - 8, y, -1],
+    right: [right + 8, y, 1],
+    lower: [x, bottom + 34],
+    higher: [x, top - 34],
+  };
+}
+
 function drawTags(pen, camera, { recording, moment, chosen, hidden }) {
-  const around = (vehicle, sides) => {
-    const pose = moment.poses[vehicle];
-    const { length, width } = recording.vehicles[vehicle];
-    const [x, y] = camera.toScreen(pose.east, pose.north);
-    const angle = camera.screenAngle(pose.yaw);
-    const reach = (camera.scale * (Math.abs(Math.sin(angle)) * length + Math.abs(Math.cos(angle)) * width)) / 2 + 14;
-    return sides.map((side) => [x, y + Math.sign(side) * (reach + 20 * (Math.abs(side) - 1))]);
+  const places = new Map();
+  moment.poses.forEach((pose, vehicle) => {
+    if (!pose || !camera.sees(camera.toScreen(pose.east, pose.north), 0)) return;
+    const box = screenBox(camera, pose, recording.vehicles[vehicle]);
+    pen.reserve(box);
+    places.set(vehicle, placesAround(box));
+  });
+  const tag = (vehicle, text, sides, style) => {
+    if (!places.has(vehicle)) return;
+    const candidates = sides.map((side) => places.get(vehicle)[side]);
+    pen.tag(text, candidates, style);
   };
-  const name = (vehicle, sides, style) => {
-    const pose = moment.poses[vehicle];
-    if (pose)
-      pen.tag(
-        recording.vehicles[vehicle].name + (pose.outage && vehicle === chosen ? " · no GPS" : ""),
-        around(vehicle, sides),
-        style,
-      );
-  };
-  name(chosen, [-1, 1], { fill: INK, colour: "#fff" });
+  const name = (vehicle) => recording.vehicles[vehicle].name;
+  const state = moment.poses[chosen]?.outage ? " · no GPS" : "";
+  tag(chosen, name(chosen) + state, ["above", "left", "right", "below", "higher"], { fill: INK, colour: "#fff" });
   for (const [vehicle, { object, level }] of hidden.has("zones") ? [] : moment.levels) {
-    if (!moment.poses[vehicle]) continue;
-    const cause = level !== "green" && object >= 0 ? `: ${recording.vehicles[object].name}` : "";
-    pen.tag(`${LEVELS[level].sign} ${level}${cause}`, around(vehicle, [1, 2]), LEVELS[level]);
+    const cause = level !== "green" && object >= 0 ? `: ${name(object)}` : "";
+    tag(vehicle, `${LEVELS[level].sign} ${level}${cause}`, ["below", "lower", "left", "right"], LEVELS[level]);
   }
-  const inView = moment.poses.filter((pose) => pose && camera.sees(camera.toScreen(pose.east, pose.north), 0));
-  if (inView.length > 5 * CROWD) return;
-  for (const vehicle of moment.poses.keys()) {
-    if (vehicle !== chosen) name(vehicle, inView.length > CROWD ? [-1] : [-1, 1, -2]);
+  for (const vehicle of places.size > 5 * CROWD ? [] : places.keys()) {
+    if (vehicle !== chosen) tag(vehicle, name(vehicle), ["above", "below", "left", "right"]);
   }
 }
 
