@@ -71,7 +71,8 @@ def comma():
     print(f"at the end of a 10 s outage from 35 s: {in_outage(cut).final_m['own']:.2f} m")
 
     zero_s = pd.read_csv(car["gps"]["file"]).t_boot_s[0] - 0.08
-    slot = pd.read_csv(car["radar"]["file"]).query("address == 535").eval("time_s = t_boot_s - @zero_s")
+    slot = pd.read_csv(car["radar"]["file"]).query("address == 535")
+    slot = slot.assign(time_s=slot.t_boot_s - zero_s)
     tracks = result.table("tracks").query("time_s >= 10").copy()
     forward, left, speed = (
         np.interp(tracks.time_s, slot.time_s, slot[name]) for name in ("forward_m", "left_m", "rel_speed_mps")

@@ -44,6 +44,8 @@ def checked_positions(rows: Rows) -> Rows:
     """The rows, once their positions are known to be in the frame and unit that they are read in."""
     frame = frame_of(rows)
     if frame == "east":
+        for name in [name for name in ("east", "north", "up", "down", "height") if name in rows]:
+            rows = rows.without(np.abs(rows[name]) > 1e8, name, "the position is beyond 100,000 km")
         _refuse_degrees_as_metres(rows)
     elif frame == "ecef":
         radius_m = np.linalg.norm(rows["ecef"], axis=1)

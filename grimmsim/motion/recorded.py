@@ -154,7 +154,7 @@ def _fit_notices(fits: dict[str, PathFit], is_sumo: bool) -> list[str]:
         whose = f"the path of '{names[0]}'" if len(names) == 1 else f"{len(names)} paths"
         residuals = np.concatenate([fits[name].residuals_m for name in names])
         period_s = np.median([fits[name].period_s for name in names])
-        fit = f"residual {np.sqrt(np.mean(residuals**2)):.3f} m RMS, {residuals.max():.2f} m at most"
+        fit = f"residual {np.sqrt(np.mean(residuals**2)):.4f} m RMS, {residuals.max():.3f} m at most"
         notices.append(f"smoothed {whose} over {period_s:.2g} s; {fit}")
         if steps := sum(fits[name].steps for name in names):
             advice = "; SUMO changes lane smoothly with --lanechange.duration 3" if is_sumo else ""

@@ -3,7 +3,7 @@
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -34,16 +34,12 @@ def export_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
         raise RunError(f"{folder}: the files could not be written: {error.strerror or error}") from None
 
 
-def file_stems(names: Iterable[str], reserved: Iterable[str] = ()) -> dict[str, str]:
-    """For each of a user's names, a harmless part of a file's name. No two are alike, even ignoring case."""
-    stems: dict[str, str] = {}
-    taken = set(reserved)
-    for name in names:
-        stem = wanted = re.sub(r"[^\w-]+|_+", "-", name).strip("-")[:50] or "unnamed"
-        number = 1
-        while stem.casefold() in taken:
-            number += 1
-            stem = f"{wanted}-{number}"
-        stems[name] = stem
-        taken.add(stem.casefold())
-    return stems
+def file_stem(name: str, taken: set[str]) -> str:
+    """A harmless file name made from a user's text. It differs from those `taken`, in any case, and joins them."""
+    stem = wanted = re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "unnamed"
+    number = 1
+    while stem.casefold() in taken:
+        number += 1
+        stem = f"{wanted}-{number}"
+    taken.add(stem.casefold())
+    return stem

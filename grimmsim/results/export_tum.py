@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.spatial.transform import Rotation
 
 from grimmsim.errors import InputError
-from grimmsim.results.export_folder import export_folder, file_stems
+from grimmsim.results.export_folder import export_folder, file_stem
 from grimmsim.results.result import Result
 
 _POSITION = ["east_m", "north_m", "up_m"]
@@ -22,16 +22,16 @@ def export_tum(result: Result, folder: Path, *, overwrite: bool = False) -> pd.D
     estimates = result.estimates
     if estimates.empty:
         raise InputError(f"{result.name}: the run has no estimates to export")
-    vehicles, filters = file_stems(estimates["vehicle"].unique()), file_stems(estimates["filter"].unique(), ["truth"])
+    taken: set[str] = set()
     written = []
     with export_folder(folder, overwrite) as staging:
         for vehicle, own in estimates.groupby("vehicle", sort=False, observed=True):
             truth = ""
             if (known := own["true_east_m"].notna()).any():
-                own, truth = own[known], f"{vehicles[vehicle]}_truth.tum"
+                own, truth = own[known], file_stem(f"{vehicle}_truth", taken) + ".tum"
                 _write(staging / truth, own.drop_duplicates("time_s").sort_values("time_s"), "true_")
             for name, rows in own.groupby("filter", sort=False, observed=True):
-                file = f"{vehicles[vehicle]}_{filters[name]}.tum"
+                file = file_stem(f"{vehicle}_{name}", taken) + ".tum"
                 _write(staging / file, rows, "")
                 squares = (rows[_POSITION].to_numpy() - rows["true_" + pd.Index(_POSITION)].to_numpy()) ** 2
                 written.append((file, truth, np.sqrt(squares[:, :2].sum(1).mean()), np.sqrt(squares.sum(1).mean())))

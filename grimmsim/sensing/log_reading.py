@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from grimmsim.formats.cache import per_file
-from grimmsim.formats.positions import VELOCITY_QUANTITIES, checked_positions, position_quantities
-from grimmsim.formats.quantities import ACCELERATION, ANGLE, ANGULAR_RATE, PLAIN, SPEED, Quantity
+from grimmsim.formats.positions import FASTEST_MPS, VELOCITY_QUANTITIES, checked_positions, position_quantities
+from grimmsim.formats.quantities import ACCELERATION, ANGLE, ANGULAR_RATE, LENGTH, PLAIN, SPEED, Quantity
 from grimmsim.formats.recording import read_recording
 from grimmsim.formats.rows import Rows, counted
 from grimmsim.records import Array
@@ -19,7 +19,12 @@ from grimmsim.timebase import SECONDS_PER_NS, to_ns
 
 _IMU = [Quantity("accel", ACCELERATION, axes="xyz"), Quantity("gyro", ANGULAR_RATE, axes="xyz")]
 _FIX = [*position_quantities(), *VELOCITY_QUANTITIES]
-_GPS = [*_FIX, Quantity("noise_scale", PLAIN, required=False), Quantity("withheld", PLAIN, required=False)]
+_GPS = [
+    *_FIX,
+    Quantity("sigma", LENGTH, required=False),
+    Quantity("noise_scale", PLAIN, required=False),
+    Quantity("withheld", PLAIN, required=False),
+]
 _REFERENCE = [*_FIX, *(Quantity(name, ANGLE, False, True) for name in ("roll", "pitch", "yaw"))]
 _MOST_TILT_RAD = np.radians(25)
 _LARGEST = {"accel": (2000.0, "m/s^2"), "gyro": (100.0, "rad/s")}  # beyond the range of any such sensor
@@ -102,8 +107,14 @@ def read_gps(settings: Any) -> tuple[Rows, Rows]:
     """The fixes that the receiver gave, and those that the log marks as `withheld`."""
     rows = read_log(settings, _GPS, "position")
     _refuse_several(rows)
-    if "noise_scale" in rows:
-        rows = rows.without(rows["noise_scale"] <= 0, "noise_scale", "the scale is not positive")
+    for name in {"sigma", "noise_scale"} & rows.values.keys():
+        rows = rows.without(
+            (rows[name] <= 0) | (rows[name] > 1e6), name, "the value is zero, negative or absurdly large"
+        )
+    if "sigma" in rows:  # receivers flatter themselves, so a fix is never trusted more than `sigma_m` says
+        rows = rows.adding(noise_scale=np.maximum(1.0, rows["sigma"] / max(settings.sigma_m, 1e-3)))
+    for name in [each.name for each in VELOCITY_QUANTITIES if each.kind is SPEED and each.name in rows]:
+        rows = _without_absurd_speeds(rows, name)
     if "withheld" not in rows:
         rows = checked_positions(rows.in_time_order())
         return rows, rows.take(slice(0))
@@ -125,4 +136,9 @@ def _refuse_several(rows: Rows) -> None:
 def read_wheels(settings: Any) -> Rows:
     """Several columns, one for each wheel, are averaged."""
     rows = read_log(settings, [Quantity("speed", SPEED, axes="*")], "wheels").in_time_order()
+    rows = _without_absurd_speeds(rows, "speed")
     return rows.adding(speed=rows["speed"].mean(axis=1))
+
+
+def _without_absurd_speeds(rows: Rows, name: str) -> Rows:
+    return rows.without(np.abs(rows[name]) > FASTEST_MPS, name, f"the speed is beyond {FASTEST_MPS:g} m/s in this unit")

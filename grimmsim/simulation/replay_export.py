@@ -16,7 +16,7 @@ from pyarrow import csv
 from grimmsim.errors import InputError
 from grimmsim.motion.truth import ATTITUDE, POSITION
 from grimmsim.records import RETURN_COLUMNS, Array, GpsFix, SatelliteEpoch, Scan, WheelSpeed
-from grimmsim.results.export_folder import export_folder, file_stems
+from grimmsim.results.export_folder import export_folder, file_stem
 from grimmsim.results.result import Result
 from grimmsim.results.store import open_run
 from grimmsim.sensing.source import Reading
@@ -123,7 +123,7 @@ def _replay_world(
     for key in ("road", "gps_zones", "gps_outages", "satellites"):
         document.pop(key, None)
     names = {index: engine.names[index] for index in engine.agents}
-    stems = file_stems(names.values())
+    taken: set[str] = set()
     document["vehicles"] = {name: document["vehicles"][name] for name in names.values()}
     for index, name in names.items():
         keys, start = document["vehicles"][name], engine.feed.rigs[index].start
@@ -136,7 +136,7 @@ def _replay_world(
             for number, each in enumerate(_as_list(keys.get(kind)), 1)
         ]
         for source, label, settings in [*sensors, *((k, *each) for k, each in enumerate(scanners))]:
-            settings["file"] = f"{stems[name]}_{label}.csv"
+            settings["file"] = file_stem(f"{name}_{label}", taken) + ".csv"
             _write(folder / settings["file"], _HEADERS.get(label, _HEADERS["scanner"]), tap.logs[index, source])
         keys["imu"]["time_zero"] = 0
         keys["imu"]["max_gap_s"] = max(keys["imu"]["max_gap_s"], 2 / keys["imu"]["rate_hz"])

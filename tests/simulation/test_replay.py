@@ -158,6 +158,7 @@ def scaled(columns, factor):
             {},
             "line 7, column 'gyro_y",
         ),
+        ("gps", lambda rows: rows.assign(sigma_m=0.02 * (rows.index != 3)), {}, "line 5, column 'sigma_m': .* zero"),
         ("wheels", scaled(["speed_mps"], 3.6), {}, "3.[56]. times that of the GPS track"),
         ("wheels", lambda rows: rows, {"time_offset_s": 5000}, "do not meet those of rover_imu.csv"),
         (
