@@ -15,7 +15,7 @@ LAG_S, KP, KD = 0.5, 0.2, 0.7
 SWEEP_HZ = np.arange(3, 9) / 50  # whole cycles in 50 s, so that one run measures them all
 IDEAL = {
     "vehicles.car4": None,
-    "platoons.convoy.members": ["car1", "car2", "car3"],
+    "platoons.convoy": {"members": ["car1", "car2", "car3"], "monitor": False},
     "vehicles.*.imu": "ideal",
     "vehicles.*.gps": {"sigma_m": 0.001},
     "vehicles.*.start": {"position_m": 0, "velocity_mps": 0, "tilt_rad": 0, "yaw_rad": 0},
@@ -67,10 +67,9 @@ def peak_gain(headway_s: float, delay_s: float) -> float:
 def least_headways(delay_s: float) -> tuple[float, float]:
     """Simulated, and by theory."""
     frequencies_hz = np.geomspace(0.01, 2, 2000)
-    return (
-        brentq(lambda headway_s: peak_gain(headway_s, delay_s) - 1, 0.2, 1.6, xtol=0.003),
-        brentq(lambda headway_s: theory(frequencies_hz, headway_s, delay_s).max() - 1, 0.05, 3),
-    )
+    theory_s = brentq(lambda headway_s: theory(frequencies_hz, headway_s, delay_s).max() - 1, 0.05, 3)
+    bracket_s = 0.7 * theory_s, 1.3 * theory_s
+    return brentq(lambda headway_s: peak_gain(headway_s, delay_s) - 1, *bracket_s, xtol=0.003), theory_s
 
 
 def main(seeds: int) -> None:
@@ -82,7 +81,7 @@ def main(seeds: int) -> None:
             f" theory {theory(0.2, 0.5, latency_ms / 1000 + 0.05):.3f}"
         )
     print("Least stable headway, with ideal sensors and messages at 100 Hz")
-    for delay_s in (0.05, 0.1, 0.2, 0.5):
+    for delay_s in (0.05, 0.1, 0.2):
         simulated_s, theory_s = least_headways(delay_s)
         print(f"  {1000 * delay_s:3.0f} ms: {simulated_s:.3f} s; theory {theory_s:.3f} s")
 

@@ -1,16 +1,19 @@
 """Does a speed wave fade or grow down a platoon? Draws the gain from car to car against the link's latency.
 
-python examples/string_stability.py [OUT.png]
+python examples/string_stability.py
 """
-
-import sys
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import grimmsim
 
-LATENCIES_MS = [0, 100, 200, 300, 400]
+LATENCIES_MS = [0, 125, 250, 375]
+SHORTER = {
+    "duration_s": 60,
+    "vehicles.car4": None,
+    "platoons.convoy": {"members": ["car1", "car2", "car3"], "monitor": False},
+}
 
 
 def theory(latency_ms: np.ndarray) -> np.ndarray:
@@ -20,13 +23,13 @@ def theory(latency_ms: np.ndarray) -> np.ndarray:
     return np.abs((loop + np.exp(-s * (latency_ms + 50) / 1000)) / ((1 + loop) * (1 + 0.5 * s)))
 
 
-def main(out: str = "string_stability.png") -> None:
+def main() -> None:
     gains = []
     for latency_ms in LATENCIES_MS:
-        world = grimmsim.load("speed-wave", overrides={"network.latency_ms": latency_ms})
+        world = grimmsim.load("speed-wave", overrides={**SHORTER, "network.latency_ms": latency_ms})
         summary = grimmsim.run(world).table("platoon_summary").set_index("vehicle")
-        gains.append(summary.loc[["car3", "car4"], "wave_ratio"].mean())
-        print(f"{latency_ms:4} ms: each car passes on {gains[-1]:.2f} of the wave")
+        gains.append(summary.loc["car3", "wave_ratio"])  # car2 follows a leader that has no command to send
+        print(f"{latency_ms:4} ms: car3 passes on {gains[-1]:.2f} of the wave")
 
     figure = Figure(figsize=(6, 4), layout="constrained")
     axes = figure.subplots()
@@ -36,8 +39,8 @@ def main(out: str = "string_stability.png") -> None:
     axes.axhline(1, color="grey", linestyle=":", label="above this, the wave grows")
     axes.set(xlabel="latency (ms)", ylabel="gain from car to car at 0.2 Hz", title="Ploeg's controller, 0.5 s headway")
     axes.legend()
-    figure.savefig(out, dpi=150)
+    figure.savefig("string_stability.png", dpi=150)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

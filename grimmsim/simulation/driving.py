@@ -40,6 +40,7 @@ class Autopilot:
         self._sight = Sight(settings, agent.spec.length_m)
         self._listener = None
         self._estimate: Row | None = None
+        self._accel_at_scan_mps2: float | None = None
         if ahead:
             stale_s = 0.0 if isinstance(settings, AccSettings) else settings.stale_s
             leader = ahead[0] if isinstance(settings, PathSettings) else ahead[-1]
@@ -60,17 +61,21 @@ class Autopilot:
         agent = self._agent
         self._estimate = estimate = agent.estimate(now_ns)[0]
         speed_mps = forward_speed(estimate)
+        if self._accel_at_scan_mps2 is None:
+            # Ploeg's law sets it against the range rate, so it is held as long. Unequal ages would act as a delay.
+            self._accel_at_scan_mps2 = estimate["acceleration_body"].item(0)
         self._sight.feel_turn(step_s, speed_mps, estimate["rate_body"].item(2))
         self.command_mps2 = self._controller.step(
             step_s,
             speed_mps,
-            estimate["acceleration_body"].item(0),
+            self._accel_at_scan_mps2,
             self._sight.target(now_ns),
             self._listener.word(now_ns) if self._listener else None,
             agent.outlook.level if agent.outlook else Level.GREEN,
         )
 
     def _see(self, scan: Scan, tracks: TrackSet) -> None:
+        self._accel_at_scan_mps2 = None
         if self._estimate is not None:
             ahead = self._listener.ahead if self._listener else None
             self._sight.see(scan, tracks, self._agent.outlook, self._estimate, ahead)
