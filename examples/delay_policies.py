@@ -36,7 +36,7 @@ def main():
     error, honesty = figure.subplots(1, 2)
     for axes, column, label in ((error, "mean_m", "mean error, m"), (honesty, "anees", "ANEES")):
         for policy, marker in zip(POLICIES, "os^", strict=True):
-            axes.semilogy(means[column, policy], marker=marker, label=policy)
+            axes.semilogy(means[column, policy], marker=marker, fillstyle="none", label=policy)
         axes.set(xlabel="latency, ms", ylabel=label)
         axes.grid(alpha=0.3)
     error.plot(means["mean_m", "unaided"], "k:", label="unaided")
