@@ -133,7 +133,7 @@ class SharedOutage(Outage):
                 raise ValueError(f"no vehicle with GPS is called '{name}': {suggestion(name, receivers)}")
         candidates = len(set(receivers if self.among is None else self.among))
         if (self.vehicles or 0) > candidates:
-            raise ValueError(f"{self.vehicles} vehicles are to lose GPS, but there are {candidates} to pick from")
+            raise ValueError(f"{self.vehicles} vehicles are to lose GPS, but only {candidates} can be picked")
 
 
 class Portal(Settings):

@@ -77,6 +77,14 @@ class ScannerSettings(SensorSettings, LoggedRadar):
             raise ValueError("this sensor scans the plane of the road: its mount takes 'yaw_deg' but no roll or pitch")
         return self
 
+    @model_validator(mode="after")
+    def _limits_only_narrow(self) -> Self:
+        for key in ("max_range_m", "fov_deg"):
+            widest = max((getattr(beam, key) for beam in self.beams), default=math.inf)
+            if (getattr(self, key) or 0) > widest:
+                raise ValueError(f"{key}: it can only limit the 'beams', which reach {widest:g}; change those instead")
+        return self
+
     @property
     def coverage(self) -> tuple[BeamSettings, ...]:
         """Its beams, within its own limits."""

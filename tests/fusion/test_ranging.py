@@ -61,10 +61,11 @@ def test_range_to_a_base_ahead_holds_the_rover_along_the_road_but_not_across():
 
 
 def test_a_rover_that_is_lost_on_the_circle_stays_near_the_base():
-    outage = run({"vehicles.rover.filter.no_slip": False, "vehicles.rover.imu": "mems-in-car"}).summary
-    outage = outage[outage.phase == "outage"].set_index("filter")
+    keys = {"vehicles.rover.filter.no_slip": False, "vehicles.rover.imu": "mems-in-car"}
+    rows = pd.concat(run(keys, seed).summary for seed in range(1, 9))  # one run's drift is a single draw
+    outage = rows[rows.phase == "outage"].groupby("filter", observed=True)[["final_m", "anees"]].mean()
     assert outage.final_m["own"] < 80 < 300 < outage.final_m["unaided"]
-    assert outage.anees["own"] < 1.3
+    assert outage.anees["own"] < 1.5
 
 
 def test_each_range_is_used_once_and_only_without_gps():

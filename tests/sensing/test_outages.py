@@ -85,5 +85,5 @@ def test_bad_settings_are_refused_with_their_cause(kind, keys, message):
 def test_a_shared_outage_must_fit_the_world():
     with pytest.raises(ValueError, match="did you mean 'rover'"):
         SharedOutage(start_s=1, end_s=2, among=["rovr"]).check(["base", "rover"])
-    with pytest.raises(ValueError, match="there are 2 to pick from"):
+    with pytest.raises(ValueError, match="only 2 can be picked"):
         SharedOutage(start_s=1, end_s=2, vehicles=3).check(["base", "rover"])

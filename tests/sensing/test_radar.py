@@ -162,3 +162,8 @@ def test_a_camera_has_no_range_rate_and_a_range_noise_that_grows(scans, drive):
 def test_vehicles_that_drive_through_each_other_give_no_nan(scans, drive, keys):
     found = scans([drive(), drive(-10, speed=10)], 2, **keys)
     assert np.isfinite(returns_of(found, 1)).all()
+
+
+def test_a_limit_beyond_every_beam_is_refused():
+    with pytest.raises(ValueError, match="can only limit the 'beams', which reach 174"):
+        RadarSettings(beams=[{"max_range_m": 174, "fov_deg": 20}], max_range_m=250)
