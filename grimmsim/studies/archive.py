@@ -46,7 +46,7 @@ class Archive:
             ) from None
         except OSError as error:
             raise RunError(
-                f"{self.folder}: results cannot be stored: {error.strerror or error}. "
+                f"{self.folder}: the sweep had to stop: {error.strerror or error}. "
                 "The finished runs are kept; mend that, and run the same command again"
             ) from None
 

@@ -22,7 +22,7 @@ from grimmsim.studies.swept import KEEPABLE, SWEPT
 from grimmsim.world.document import Place, Section, placed, refusal, refusal_at, shortened
 from grimmsim.world.dump import input_files, input_hashes
 from grimmsim.world.inputs import check_inputs
-from grimmsim.world.library import find_world, is_study
+from grimmsim.world.library import find_world, is_study, stand_in_notices
 from grimmsim.world.loading import load
 from grimmsim.world.schema import World
 from grimmsim.world.validation import described, validate
@@ -111,6 +111,8 @@ class _CellMaker:
                 overrides.put(varied.path, varied.values[index], varied.places[index])
         assert source is not None
         found = _find(*source)
+        if isinstance(source[0], str):
+            self.warnings |= dict.fromkeys(stand_in_notices(source[0], source[1].folder))
         try:
             world = load(found, overrides, allow_code=self._allow_code)
             self.warnings |= dict.fromkeys([*world.warnings, *check_inputs(world), *_check_logs(world)])

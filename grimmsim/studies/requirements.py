@@ -70,10 +70,16 @@ def judge(requirement: Requirement, rows: Sequence[Mapping[str, Any]], failed_ru
     if failed_runs or not rows:
         return verdict | {"where": f"{failed_runs} of its runs failed" if failed_runs else "nothing to judge"}
     worst = (max if requirement.operator.startswith("<") else min)(rows, key=lambda row: row[metric])
-    intervals = [[row.get(f"{metric}_{end}", math.nan) for end in ("low", "high")] for row in rows]
+    intervals = [_interval(row, metric) for row in rows]
     if met := requirement.holds(worst[metric]):
         sure = all(requirement.holds(end) for ends in intervals for end in ends)
     else:
         sure = any(all(not math.isnan(end) and not requirement.holds(end) for end in ends) for ends in intervals)
     where = ", ".join(worst[key] for key in SWEPT[requirement.table].keys) or "all links"
     return verdict | {"where": where, "value": worst[metric], "met": met, "beyond_doubt": sure}
+
+
+def _interval(row: Mapping[str, Any], metric: str) -> tuple[float, float]:
+    low, high = (row.get(f"{metric}_{end}", math.nan) for end in ("low", "high"))
+    # A percentile's interval ends at the largest sample when the runs are too few to bound it.
+    return low, math.inf if metric in PERCENTILES and high >= row.get("worst_m", math.inf) else high

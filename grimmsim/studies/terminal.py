@@ -39,7 +39,8 @@ def _errors(study: Study) -> Iterator[RenderableType]:
     if study.cells.empty:
         return
     rows, whose = _telling(study, study.cells), ""
-    if len(rows) > _MOST_ROWS and rows["vehicle"].nunique() > 1:
+    by_chance = (rows["seeds"] < len(study.seeds)).any() and study.failures.empty  # each seed hit other vehicles
+    if (by_chance or len(rows) > _MOST_ROWS) and rows["vehicle"].nunique() > 1:
         rows, whose = _telling(study, study.table("fleet")), " of all vehicles"
     if len(rows) > _MOST_ROWS:
         rows = rows[rows["filter"] == "own"]
@@ -52,7 +53,9 @@ def _errors(study: Study) -> Iterator[RenderableType]:
         for row in rows.head(_MOST_ROWS).to_dict("records")
     ]
     yield from _table(study, rows, [key for key in keys if key not in alike], ["mean", "95 %", "ANEES "], figures)
-    yield plain("± is the 95 % interval across seeds. The percentile is pooled over samples.")
+    yield plain(
+        "± is the 95 % interval across seeds. " * (len(study.seeds) > 1) + "The percentile is pooled over samples."
+    )
     if (rows["honesty"] == "overconfident").any():
         yield plain("! Overconfident: ANEES is above its chi-square band.")
     if (rows["filter"] == "central").any():
@@ -85,7 +88,8 @@ def _platoons(study: Study) -> Iterator[RenderableType]:
 def _requirements(study: Study) -> Iterator[RenderableType]:
     if not study.requirements:
         return
-    for text, rows in study.table("requirements").groupby("requirement", sort=False):
+    for number, (text, rows) in enumerate(study.table("requirements").groupby("requirement", sort=False)):
+        yield from [""] * (number > 0)
         met = rows[rows["met"]]
         yield plain(f"{text} is met in {len(met)} of {counted(len(rows), 'cell')}.")
         if 0 < len(met) < len(rows):

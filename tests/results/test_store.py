@@ -2,11 +2,13 @@ import csv
 import errno
 import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import grimmsim
 from grimmsim.errors import InputError, RunError
 from grimmsim.results import store
 from grimmsim.results.store import open_run
@@ -134,3 +136,13 @@ def test_a_folder_that_cannot_be_opened_says_why(result, tmp_path):
         (tmp_path / "run.json").write_text(manifest)
         with pytest.raises(InputError, match=cause):
             open_run(tmp_path)
+
+
+def test_a_run_of_format_1_opens():
+    """It must in every later release, so the sample is never made again."""
+    folder = Path(__file__).parent / "samples" / "run-1"
+    run = open_run(folder)
+    assert (run.seed, len(run.estimates), len(run.messages), len(run.alerts)) == (4, 8, 20, 0)
+    assert run.summary.iloc[2, :4].tolist() == ["007", "own", "outage", 0.862619166475027]
+    assert set(run.table("links")["sender"]) == set(run.settings["vehicles"]) == {"007", "=1+1"}
+    assert grimmsim.load(folder / "world.yaml").network.latency_ms == 200

@@ -119,6 +119,7 @@ def test_a_requirement_is_judged_on_the_worst_own_row_of_the_outage():
     assert verdict("p95_m <= 1.5", filter="unaided") == (False, True, "a, unaided, outage")
     assert verdict("p95_m > 1.05") == (False, False, "a, own, outage")
     assert verdict("p95_m < 1.5", rows[:1]) == (False, True, "a, own, all")
+    assert verdict("p95_m < 1.5", [rows[1] | {"worst_m": 1.1}]) == (True, False, "a, own, outage")
     assert verdict("p95_m < 1.5", failed=1) == (False, False, "1 of its runs failed")
     assert verdict("p95_m < 1.5", phase="gps") == (False, False, "nothing to judge")
 

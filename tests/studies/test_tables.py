@@ -129,3 +129,13 @@ def test_a_failed_run_stays_in_the_table_with_a_command_that_repeats_it(write_st
     assert words[:4] == ["grimmsim", "run", str(tmp_path / "short.yaml"), "--allow-code"]
     assert f"{tmp_path / 'link.py'}:Broken" in words[5] and words[-2:] == ["--seed", "4"]
     assert sweep_here(path, tmp_path / "out", allow_code=True).ran == [("broken", 4)]
+
+
+def test_a_matched_filter_is_inside_the_band_and_one_that_trusts_gps_too_much_is_flagged(sweep_here, tmp_path):
+    bold = {"name": "bold", "assume": {"gps": {"sigma_m": 0.15}}}
+    car = {"motion": {"speed_mps": 20}, "imu": "thesis", "gps": "thesis", "compare": [bold]}
+    cells = sweep_here({"world": {"duration_s": 4, "vehicles": {"car": car}}, "seeds": 50}, tmp_path).cells
+    assert cells.query("phase == 'all'").set_index("filter")["honesty"].to_dict() == {
+        "own": "honest",
+        "bold": "overconfident",
+    }
