@@ -111,6 +111,9 @@ def _check_assumptions(vehicle: Vehicle, settings: FilterSettings, path: KeyPath
             continue
         if (sensor := getattr(vehicle, kind)) is None:
             raise _Misfit((*path, kind), f"the vehicle has no `{kind}` to assume anything of")
+        if kind == "gps" and "pseudoranges" in assumed:
+            cause = "a filter cannot assume what kind of receiver it has; use `coupling: loose` to take only its fixes"
+            raise _Misfit((*path, kind, "pseudoranges"), cause)
         try:
             assumed_sensor(vehicle, kind, settings)
         except ValidationError as failure:

@@ -41,6 +41,7 @@ def path_file(write):
         ),
         ({"network.links": [{"from": "base", "to": "car"}]}, "'car' has no radio"),
         ({"vehicles.base.compare": ["central"], "vehicles.rover.gps": "raw"}, "`central` takes fixes"),
+        ({"vehicles.base.filter.assume.gps.pseudoranges": True}, "cannot assume what kind of receiver"),
         ({"network.loss": 30}, "write 0.3"),
         ({"network": {"loss": 0.1, "trace": {"file": "path.csv"}}}, "has no effect beside trace"),
         ({"gps_outages": [{"start_s": 1, "end_s": 2, "vehicles": 3}]}, "there are 2 to pick from"),
