@@ -36,7 +36,7 @@ class Filter(Protocol):
 def make_estimate(
     stamp_ns: int, position: Array, velocity: Array, attitude: Array, covariance: Array, hops: int = NO_GPS_HOPS
 ) -> Array:
-    """An array of one ESTIMATE. `covariance` is of position (3 by 3), with velocity (6), or with attitude too (9)."""
+    """An array of one ESTIMATE. `covariance` holds as many of its nine rows as you have, from the first on."""
     estimate = np.zeros(1, ESTIMATE)
     estimate["stamp_ns"], estimate["hops"] = stamp_ns, hops
     estimate["position"], estimate["velocity"], estimate["attitude"] = position, velocity, attitude

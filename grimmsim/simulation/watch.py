@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from grimmsim.navigation.fifo import ImuFifo, gyro_heading
+from grimmsim.navigation.fifo import ImuFifo
 from grimmsim.plugin import Plugin
 from grimmsim.records import Array, Heard, Scan, TrackSet
+from grimmsim.simulation.turn import GyroTurn
 from grimmsim.specs import VehicleSpec
 from grimmsim.timebase import NS_PER_S, SECONDS_PER_NS
 from grimmsim.tracking.settings import TrackerSettings
@@ -16,10 +17,8 @@ _SENDER_FRESH_NS = 2 * NS_PER_S
 
 class Watch:
     def __init__(self, settings: TrackerSettings | Plugin, vehicle: VehicleSpec, imu: ImuFifo) -> None:
-        self.tracker, self._imu = make_tracker(settings, vehicle.radars), imu
+        self.tracker, self._turn = make_tracker(settings, vehicle.radars), GyroTurn(imu)
         self._turn_density = vehicle.imu.gyro.noise_density**2
-        self._scan_ns: int | None = None
-        self._sample_ns, self._overhang_rad = 0, 0.0  # the last sample used, and the turn assumed beyond it
         self._estimate: Array | None = None
         self._gyro_bias, self._refresh_ns = 0.0, -np.inf
 
@@ -41,18 +40,9 @@ class Watch:
                 self._senders[int(header["sender"])] = state, 0.5 * header["length_m"]
 
     def track(self, scan: Scan) -> TrackSet:
-        if self._scan_ns is None:
-            self._scan_ns = self._sample_ns = scan.stamp_ns
-        stamp_ns = max(scan.stamp_ns, self._scan_ns)
-        turn, self._sample_ns, rate = gyro_heading(self._imu.samples, self._sample_ns, stamp_ns)
-        overhang, step_s = (
-            rate * (stamp_ns - self._sample_ns) * SECONDS_PER_NS,
-            (stamp_ns - self._scan_ns) * SECONDS_PER_NS,
-        )
-        turn += overhang - self._overhang_rad - self._gyro_bias * step_s
-        self._scan_ns, self._overhang_rad = stamp_ns, overhang
-        expected = self._expected_ranges(stamp_ns) if self.needs_senders else None
-        return self.tracker.update(scan, turn, self._turn_density * step_s, rate - self._gyro_bias, expected)
+        turn, step_s, rate = self._turn.until(scan.stamp_ns, self._gyro_bias)
+        expected = self._expected_ranges(scan.stamp_ns) if self.needs_senders else None
+        return self.tracker.update(scan, turn, self._turn_density * step_s, rate, expected)
 
     def _expected_ranges(self, stamp_ns: int) -> Array | None:
         if self._estimate is None:

@@ -1,0 +1,100 @@
+"""What must hold of every valid world."""
+
+import numpy as np
+import pandas as pd
+from hypothesis import HealthCheck, example, given, settings
+from hypothesis import strategies as st
+
+import grimmsim
+from grimmsim.records import Use
+from grimmsim.simulation.engine import Engine
+from grimmsim.simulation.run import run_engine
+from grimmsim.simulation.simulated import simulated_feed
+
+pick = lambda *values: st.sampled_from(values)  # noqa: E731
+SILENT_RADAR = {"range_sigma_m": 0, "range_rate_sigma_mps": 0, "azimuth_sigma_rad": 0}
+EXACT_START = {"position_m": 0, "velocity_mps": 0, "tilt_rad": 0, "yaw_rad": 0}
+OUTAGES = pick(
+    [], [{"start_s": 0, "end_s": 6}], [{"start_s": 2, "end_s": 4.5}], [{"start_s": 1, "end_s": 5, "noise_scale": 8}]
+)
+
+VEHICLES = st.fixed_dictionaries(
+    {
+        "type": pick("sedan", "semi-truck"),
+        "motion": st.fixed_dictionaries(
+            {
+                "speed_mps": pick(0, -3, 0.5, 25),
+                "maneuvers": pick(
+                    [], [{"at_s": 1, "duration_s": 4, "speed_mps": 0}], [{"at_s": 1, "duration_s": 4, "speed_mps": -2}]
+                ),
+            }
+        ),
+        "imu": st.fixed_dictionaries(
+            {"preset": pick("thesis", "ideal", "consumer", "mems-in-car"), "rate_hz": pick(10, 100, 133)}
+        ),
+        "gps": st.none()
+        | st.fixed_dictionaries(
+            {"preset": pick("thesis", "automotive", "rtk", "raw"), "outages": OUTAGES},
+            optional={"sigma_m": st.just(0), "latency_ms": pick(0, 140)},
+        ),
+        "radar": pick(
+            None, "thesis", "delphi-esr", SILENT_RADAR, {"preset": "thesis", "latency_ms": 75, "rate_hz": 13}
+        ),
+        "wheels": pick(None, "automotive", {"sigma_mps": 0, "scale_sigma": 0}),
+        "uwb": pick(None, "automotive"),
+        "start": pick({}, EXACT_START),
+        "clock": pick({}, {"offset_ms": -80, "drift_ppm": 300}),
+        "filter": st.fixed_dictionaries(
+            {
+                "aid": pick("outage", "always"),
+                "fusion": pick("split_ci", "ci", "kalman"),
+                "delay": pick("rewind", "extrapolate", "ignore"),
+                "no_slip": st.booleans(),
+                "max_age_s": pick(0.05, 2),
+            }
+        ),
+    }
+)
+NETWORKS = st.fixed_dictionaries(
+    {
+        "latency_ms": pick(0, 37, {"model": "uniform", "min": 0, "max": 900}),
+        "loss": pick(0, 0.4, 1, {"model": "burst", "fraction": 0.2, "mean_messages": 4}),
+        "rate_hz": pick(1, 10, 30),
+        "random_phase": st.booleans(),
+    },
+    optional={"duplicates": st.just({"fraction": 0.5}), "range_m": st.just(40)},
+)
+ROADS = pick({}, {"yaw_deg": 180}, {"yaw_deg": -60, "segments": [{"straight_m": 30}, {"arc_m": 300, "radius_m": -120}]})
+STILL = {"imu": "ideal", "start": EXACT_START, "radar": SILENT_RADAR, "motion": {"speed_mps": 0}}
+
+
+@settings(max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+@given(st.lists(VEHICLES, min_size=1, max_size=3), NETWORKS, ROADS, st.integers(0, 1000))
+@example([STILL, STILL | {"gps": {"sigma_m": 0}}], {}, {}, 0)
+def test_a_run_is_finite_positive_accounted_for_and_repeatable(vehicles, network, road, seed):
+    placed = {
+        f"car{k}": vehicle | {"motion": vehicle["motion"] | {"start_m": 25 * k, "lane": k}}
+        for k, vehicle in enumerate(vehicles)
+    }
+    world = grimmsim.load({"duration_s": 6, "road": road, "network": network, "vehicles": placed})
+    engine, covariances = Engine(world, seed, simulated_feed(world, seed)), []
+    for agent in engine.agents.values():
+        agent.extras.append(
+            lambda estimate, extras, own=agent: covariances.append(own.filters["own"].state.covariance.sum(0)) or 0
+        )
+    result = run_engine(engine)
+
+    for table in (result.summary, result.estimates, result.table("relative")):
+        assert np.isfinite(table.select_dtypes("number")).all(axis=None)
+    for covariance in covariances:
+        scales = np.sqrt(np.diag(covariance))
+        correlation = covariance / np.outer(scales, scales)
+        assert abs(correlation - correlation.T).max() < 1e-6 and np.linalg.eigvalsh(correlation).min() > -1e-6
+
+    links, uses = result.table("links"), [use.name.lower() for use in Use]
+    assert (links.sent == links.delivered + links.lost + links.in_flight).all() and links.sent.sum() == len(
+        result.messages
+    )
+    assert (links.delivered == links[uses].sum(axis=1)).all()
+    assert links.used.sum() == (result.messages.use == "used").sum() and links.no_filter.sum() == 0
+    pd.testing.assert_frame_equal(grimmsim.run(world, seed).estimates, result.estimates, check_exact=True)
