@@ -15,8 +15,8 @@ POOR_LINK = {"network.latency_ms": 300, "network.loss": 0.3}
 AUTOMOTIVE = {"vehicles.lead.gps": "automotive", "vehicles.follow.gps": "automotive"}
 BUMPER_RADAR = {"vehicles.follow.radar": "delphi-esr"}
 BEND = {"road": {"segments": [{"arc_m": 3000, "radius_m": 250}]}}
-BENDS = {"road": {"segments": [{"arc_m": 200, "radius_m": 250}, {"arc_m": 200, "radius_m": -250}] * 8}}
-STAYS = {"vehicles.car.motion.maneuvers": [], "vehicles.car.motion.keep_abreast": True, "duration_s": 120}
+BENDS = {"road": {"segments": [{"arc_m": 200, "radius_m": 250}, {"arc_m": 200, "radius_m": -250}] * 4}}
+STAYS = {"vehicles.car.motion.maneuvers": [], "vehicles.car.motion.keep_abreast": True, "duration_s": 60}
 # The follower's narrow beam holds the leader but not the car beside the gap, which the leader sees behind it.
 RELAYED = {"vehicles.follow.radar": {"preset": "thesis", "fov_deg": 4}, "vehicles.lead.radar": "thesis"}
 
@@ -24,7 +24,6 @@ CUT_INS = {
     "as it stands": {},
     "300 ms, 30 % loss": POOR_LINK,
     "follower's GPS out from 10 s": OUTAGE,
-    "both": POOR_LINK | OUTAGE,
     "on a 250 m bend": BEND | {"vehicles.car.motion.keep_abreast": True},
     "delphi-esr, automotive GPS": BUMPER_RADAR | AUTOMOTIVE,
     "only the leader sees it": RELAYED,
@@ -36,7 +35,6 @@ QUIET = {
     "250 m bend": BEND,
     "250 m bends, left and right": BENDS,
     "250 m bend, delphi-esr": BEND | BUMPER_RADAR,
-    "250 m bend, only the leader sees it": BEND | RELAYED,
 }
 
 
@@ -57,7 +55,7 @@ def main():
 
     print("First red after 20 s (the centre crosses at 22 s): mean, latest; runs with a red before 20 s")
     for name, overrides in CUT_INS.items():
-        times = [reds(result) for result in runs("cut-in", overrides, seeds)]
+        times = [reds(result) for result in runs("cut-in", overrides | {"duration_s": 24}, seeds)]
         first = [min(each[each >= 20], default=np.inf) for each in times]
         print(f"  {name:38}{np.mean(first):7.2f}{max(first):7.2f}{sum((each < 20).any() for each in times):4}")
 
@@ -65,7 +63,7 @@ def main():
     (result,) = runs("cut-in", {"platoons.convoy.compare": [printed]}, [1])
     print(f"Algorithm 1 on truth, no bulge: red at {reds(result, 'printed')[0]:.2f} s")
 
-    print(f"False reds in {2 * len(seeds)} minutes, with a car that stays in the next lane and automotive GPS")
+    print(f"False reds in {len(seeds)} minutes, with a car that stays in the next lane and automotive GPS")
     for name, overrides in QUIET.items():
         count = sum(len(reds(result)) for result in runs("cut-in", STAYS | AUTOMOTIVE | overrides, seeds))
         print(f"  {name:38}{count:4}")

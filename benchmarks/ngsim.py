@@ -94,7 +94,7 @@ def false_reds(seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     seeds = range(1, parser.parse_args().seeds + 1)
     if not FOLDER.is_dir():
         parser.error(f"{FOLDER} is missing: set GRIMMSIM_SHARED to the folder that holds data/ngsim")

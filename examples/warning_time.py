@@ -1,14 +1,18 @@
 """Warning time against false alarms, as the threshold of lateral speed is tuned. Writes warning_time.png.
 
 Every monitor rides on the same runs, so another threshold needs no new simulation.
+
+python examples/warning_time.py [SEEDS]
 """
+
+import sys
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 import grimmsim
 
-SEEDS = range(1, 5)
+SEEDS = range(1, 1 + (int(sys.argv[1]) if len(sys.argv) > 1 else 10))
 THRESHOLDS_MPS = [0.2, 0.4, 0.6, 0.8, 1.0, 1.3]
 RULES = {
     "Algorithm 1": {"rule": "thesis"},

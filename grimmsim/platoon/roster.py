@@ -17,7 +17,8 @@ _DRIFT_MPS, _SILENT_DRIFT_MPS = 0.15, 1.0  # how fast a measured place grows dou
 _SPEED_SIGMA_MPS, _ACCEL_SIGMA_MPS2 = 2.0, 1.5
 _MOST_LANE_COST = 12.0
 _SETTLE_S, _DOUBT_S, _BIAS_S = 1.5, 2.0, 0.5
-_JUMP_M, _VAGUE_M = 2.0, 3.0
+_JUMP_M, _FOUND_JUMP_M = 2.0, 0.4  # a step that breaks the trail; and one as a radar finds the member again
+_VAGUE_M = 3.0
 _UNNAMED_S = 0.3  # a sender may not yet have seen that so young a track is a member
 
 
@@ -35,6 +36,7 @@ class Member:
     unfed_s: float = math.inf  # the age of the latest word on its place, by radar or radio
     bias: complex = 0j  # measured place less broadcast place, in the navigation frame
     variance: float = math.inf  # of the broadcast place
+    sigma_at_bias_m: float = 0.0  # of the same, when the bias was last measured
     known: bool = False  # one track has stood for it long enough to be trusted
     locked_s: float = 0.0
     doubted_s: float = 0.0
@@ -47,12 +49,13 @@ class Member:
     @property
     def recalled_variance(self) -> float:
         """Of the broadcast place with its bias taken off."""
-        return _MEASURED_SIGMA_M**2 + (_DRIFT_MPS * self.unmeasured_s) ** 2
+        grown_m = max(math.sqrt(self.variance) - self.sigma_at_bias_m, 0.0)  # as an estimate drifts without GPS
+        return _MEASURED_SIGMA_M**2 + (_DRIFT_MPS * self.unmeasured_s) ** 2 + grown_m**2
 
     @property
     def is_vague(self) -> bool:
         """Whether it has been out of sight for so long, with GPS so poor, that it could be a vehicle's length away."""
-        return min(self.variance, self.recalled_variance) > _VAGUE_M**2
+        return self.report is not None and min(self.variance, self.recalled_variance) > _VAGUE_M**2
 
 
 class Roster:
@@ -113,7 +116,7 @@ class Roster:
         return found
 
     def _place(self, member: Member, own: State, sightings: dict[int, Sighting], dt: float) -> None:
-        before, claim = member.place, self._claim(member, own)
+        before, claim, was_guessed = member.place, self._claim(member, own), member.unmeasured_s > _BIAS_S
         if claim is not None and abs(claim) > _NEAR_M and member is not self.ahead:
             member.place, member.track = None, NO_TRACK
             return
@@ -133,7 +136,8 @@ class Roster:
         else:
             member.place = None
         drift = (member.velocity - 1j * own.yaw_rate * (before or 0j)) * dt
-        member.jumped = before is None or abs((member.place or 0j) - before - drift) > _JUMP_M
+        most_m = _FOUND_JUMP_M if was_guessed and member.unmeasured_s == 0 else _JUMP_M
+        member.jumped = before is None or abs((member.place or 0j) - before - drift) > most_m
 
     def _claim(self, member: Member, own: State) -> complex | None:
         """Its place by its broadcast and our own estimate, which also gives its velocity and that place's variance."""
@@ -217,6 +221,7 @@ def _age_s(own: State, report: Report) -> float:
 def _learn_bias(member: Member, measured: complex, dt: float) -> None:
     share = 1.0 if member.unmeasured_s > _BIAS_S or member.jumped else min(dt / _BIAS_S, 1.0)
     member.bias += share * (measured - member.bias)
+    member.sigma_at_bias_m = math.sqrt(member.variance)
 
 
 def _lane_cost(place: complex, own: State, heading: complex | None) -> float:

@@ -49,7 +49,7 @@ class MonitorSettings(Settings):
     behind_m: NonNegative = 0.0
     """How far the zones reach behind the follower's rear bumper."""
     stale_s: Positive = 1.0
-    """The path is stale when neither radar nor radio has carried it on for this long."""
+    """The path is stale when neither radar nor radio has carried it on for this long (at most 2.5 s)."""
 
     def offsets_m(self, follower_width_m: float) -> tuple[float, float]:
         """The danger and the threat offset for a follower of this width."""

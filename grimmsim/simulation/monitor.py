@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from grimmsim.navigation.fifo import gyro_heading
 from grimmsim.platoon.monitor import Monitor
 from grimmsim.platoon.rule import Rule
 from grimmsim.platoon.settings import PlatoonSettings
@@ -19,7 +18,8 @@ from grimmsim.results.result import TableSource
 from grimmsim.simulation.engine import Engine
 from grimmsim.simulation.monitor_truth import TRUTH, TrueGap
 from grimmsim.simulation.timeline import Stage
-from grimmsim.timebase import NS_PER_S, SECONDS_PER_NS, ticks, to_ns
+from grimmsim.simulation.turn import GyroTurn
+from grimmsim.timebase import NS_PER_S, ticks, to_ns
 
 RATE_HZ = 20.0
 _MOST_ZONE_RATE_HZ = 5.0
@@ -79,8 +79,7 @@ class _Post:
         self.vehicle, self._agent, self._clock = vehicle, engine.agents[vehicle], engine.clocks[vehicle]
         size, world = (self._agent.spec.length_m, self._agent.spec.width_m), engine.world
         self._monitor = Monitor(vehicle, size, members, [each for each in platoon.monitors if not each.on_truth])
-        self._stamp_ns: int | None = None
-        self._sample_ns, self._overhang_rad = 0, 0.0
+        self._gyro = GyroTurn(self._agent.imu)
         self._agent.on_heard.append(self._hear)
         if self._agent.watch:
             self._agent.extras.append(self._label)
@@ -99,7 +98,8 @@ class _Post:
     def step(self, time_ns: int) -> None:
         monitor, now_ns = self._monitor, self._clock.stamp(time_ns)
         estimate = self._agent.estimate(now_ns)[0]
-        outlook = monitor.step(State.of(estimate), self._turn(now_ns, estimate), self._agent.tracks)
+        turn_rad, _, _ = self._gyro.until(now_ns, estimate["gyro_bias"].item(2))
+        outlook = monitor.step(State.of(estimate), turn_rad, self._agent.tracks)
         if self.watch is None:
             return
         self._agent.outlook = outlook
@@ -115,17 +115,6 @@ class _Post:
         outlook = self._agent.outlook
         if self.watch and outlook and (points := self._monitor.zones(ZONE_POINTS)):
             self.watch.zones.append((time_ns / NS_PER_S, outlook.level, outlook.stale, np.array(points)))
-
-    def _turn(self, now_ns: int, estimate: Array) -> float:
-        """The gyro's yaw since the last step. Beyond its last sample, that sample's rate is taken to hold."""
-        if self._stamp_ns is None:
-            self._stamp_ns = self._sample_ns = now_ns
-        turn, self._sample_ns, rate = gyro_heading(self._agent.imu.samples, self._sample_ns, now_ns)
-        overhang_rad = rate * (now_ns - self._sample_ns) * SECONDS_PER_NS
-        drift_rad = estimate["gyro_bias"].item(2) * (now_ns - self._stamp_ns) * SECONDS_PER_NS
-        turn += overhang_rad - self._overhang_rad - drift_rad
-        self._stamp_ns, self._overhang_rad = now_ns, overhang_rad
-        return turn
 
     def _label(self, estimate: Array, extras: dict[str, Any]) -> int:
         extras[_LABELS] = labels = self._monitor.roster.labels()
