@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import grimmsim
 from grimmsim.sensing.gps_settings import GpsSettings
 from grimmsim.sensing.outage_settings import GpsZone, Outage, SharedOutage
 from grimmsim.sensing.outages import denied, inside, with_shared_outages
@@ -87,3 +88,15 @@ def test_a_shared_outage_must_fit_the_world():
         SharedOutage(start_s=1, end_s=2, among=["rovr"]).check(["base", "rover"])
     with pytest.raises(ValueError, match="only 2 can be picked"):
         SharedOutage(start_s=1, end_s=2, vehicles=3).check(["base", "rover"])
+
+
+def test_a_world_puts_its_shared_outage_and_its_portals_into_the_outage_phase():
+    car = {"motion": {"start_m": 0, "speed_mps": 10}, "imu": "thesis", "gps": "thesis"}
+    world = {"duration_s": 8, "origin": {"lat_deg": 0, "lon_deg": 0}}
+    world["fleets"] = {"car": {"count": 3, "spacing_m": 1000, "vehicle": car}}
+    world["gps_outages"] = [{"start_s": 1, "duration_s": 1, "vehicles": 2}]
+    world["gps_zones"] = [{"portals": [{"lat_deg": 0, "lon_deg": lon} for lon in (0.0004, 0.0006)]}]  # 44.5 to 66.8 m
+    estimates = grimmsim.run(grimmsim.load(world), seed=1).estimates
+    out = estimates[estimates.phase == "outage"]
+    assert out[out.time_s < 3].vehicle.nunique() == 2
+    assert out[out.time_s > 3].time_s.agg(["min", "max"]).tolist() == pytest.approx([4.5, 6.6])
