@@ -19,6 +19,7 @@ from grimmsim.results.result import Result
 _MOST_STATES = 300_000  # poses and estimates, over all frames
 _MOST_SCATTERED_ROWS = 300_000  # of tracks, and of points of zones
 _HOLD_S = 0.55  # aid, a scan's tracks and a zone are shown this long after they were last seen
+_COVARIANCE = ("var_east_m2", "var_north_m2", "cov_east_north_m2")
 _ZONE_FIELDS = ["forward_m", "left_m", "danger_m", "threat_m"]
 _SEDAN_M = (4.5, 1.8)
 
@@ -31,9 +32,7 @@ def playback_data(result: Result, chosen: str | None = None) -> dict[str, Any] |
     names = pd.Index(reading.natural(truth["vehicle"].unique()))
     looks = reading.looks(result)
     if estimates is None:
-        estimates = truth.iloc[:0].assign(
-            filter="own", error_m=0.0, var_east_m2=0.0, var_north_m2=0.0, cov_east_north_m2=0.0
-        )
+        estimates = truth.iloc[:0].reindex(columns=[*truth, "filter", "error_m", *_COVARIANCE])
     keys = names.get_indexer(estimates["vehicle"]) * len(looks) + pd.Index(looks).get_indexer(estimates["filter"])
     series, series_of_row = np.unique(keys, return_inverse=True)
     times = np.unique(truth["time_s"])
@@ -68,24 +67,18 @@ def playback_data(result: Result, chosen: str | None = None) -> dict[str, Any] |
 
 def _truth(result: Result, estimates: pd.DataFrame | None) -> pd.DataFrame | None:
     """True poses. Where a replay has none, a vehicle stands at its reference, or else at its own estimate."""
-    truth = reading.optional(result, "truth")
-    if truth is not None:
-        truth = truth[truth["east_m"].notna()]
+    keys, sources = ["time_s", "vehicle"], []
+    if (truth := reading.optional(result, "truth")) is not None:
+        sources.append(truth)
     if estimates is not None:
         own = estimates[estimates["filter"] == "own"]
-        known = own["true_east_m"].notna()
-        stand_ins = own[["time_s", "vehicle", "phase", "yaw_rad"]].assign(
-            east_m=own["true_east_m"].where(known, own["east_m"]),
-            north_m=own["true_north_m"].where(known, own["north_m"]),
-            speed_mps=np.hypot(own["east_mps"], own["north_mps"]),
-        )
-        truth = pd.concat([truth, stand_ins], ignore_index=True).drop_duplicates(["time_s", "vehicle"])
-        truth = truth.fillna(
-            stand_ins.set_index(["time_s", "vehicle"])
-            .reindex(pd.MultiIndex.from_frame(truth[["time_s", "vehicle"]]))
-            .set_axis(truth.index)[["yaw_rad", "speed_mps"]]
-        )
-    return truth if truth is not None and len(truth) else None
+        place = {name: own[f"true_{name}"].fillna(own[name]) for name in ("east_m", "north_m")}
+        speed = np.hypot(own["east_mps"], own["north_mps"])
+        sources.append(own[[*keys, "phase", "yaw_rad"]].assign(**place, speed_mps=speed))
+    if not sources:
+        return None
+    poses = pd.concat(sources).groupby(keys, observed=True, as_index=False).first().dropna(subset="east_m")
+    return poses if len(poses) else None
 
 
 def _places(rows: pd.DataFrame, origin: Array) -> list[pd.Series]:
@@ -94,7 +87,7 @@ def _places(rows: pd.DataFrame, origin: Array) -> list[pd.Series]:
 
 def _ellipse(rows: pd.DataFrame) -> list[Array]:
     """The 3-sigma semi-axes, and the direction of the longer."""
-    east, north, both = (rows[name].to_numpy(float) for name in ("var_east_m2", "var_north_m2", "cov_east_north_m2"))
+    east, north, both = (rows[name].to_numpy(float) for name in _COVARIANCE)
     mean, spread = (east + north) / 2, np.hypot((east - north) / 2, both)
     return [
         3 * np.sqrt(mean + spread),

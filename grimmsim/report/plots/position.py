@@ -1,6 +1,7 @@
 """Where the vehicles went, and how wrong their filters were about it."""
 
 from collections.abc import Sequence
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
@@ -48,7 +49,7 @@ def errors(result: Result, axes: AxesLike = None, *, vehicle: str | None = None,
     with sheet(axes, len(groups), 2, height_in=1.3 + 1.25 * len(groups), sharey="row") as page:
         for pair, (name, look, group) in zip(page.panels, groups, strict=True):
             _draw_errors(pair, look, group)
-            pair[0].set_ylabel(f"{literal(name)}\nerror (m)")
+            pair[0].set_ylabel(f"{literal(fill(name, 15))}\nerror (m)")
         for panel, title in zip(page.panels[0], _DIRECTIONS.values(), strict=True):
             panel.set_title(title)
         shaded = shade_outages(page.panels.flat, reading.outages(rows))
@@ -78,7 +79,7 @@ def overview(result: Result, axes: AxesLike = None, *, vehicle: str | None = Non
             pair = [upper, page.first.figure.add_subplot(cells[2, column], sharex=upper, sharey=upper)]
             _draw_errors(pair, look, group)
             shade_outages(pair, reading.outages(rows))
-            upper.set_title(literal(name), color=look.colour, fontweight="bold")
+            upper.set_title(literal(fill(name, 80 // len(groups))), color=look.colour, fontweight="bold")
             upper.tick_params(labelbottom=False)
             upper.set_xlim(0, reading.duration_s(result) or None)
             pair[1].set_xlabel(TIME)

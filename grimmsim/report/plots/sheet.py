@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from textwrap import fill
 from typing import Any, TypeAlias
 
 import matplotlib as mpl
@@ -99,7 +100,7 @@ class Sheet:
                 labels,
                 loc="outside upper left",
                 ncols=_columns_that_fit(labels, room),
-                title=literal(title),
+                title=literal(fill(title, int(0.8 * room))),
                 title_fontproperties={"weight": "bold", "size": 10.5},
                 alignment="left",
             )

@@ -81,7 +81,7 @@ def paired(
             panel.axvline(0, color=INK, linewidth=0.8)
             panel.plot(mean, list(found), look.marker, color=look.colour)
             panel.hlines(list(found), np.array(low), np.array(high), color=look.colour)
-            panel.set_title(literal(name), color=look.colour, fontweight="bold")
+            panel.set_title(literal(fill(name, 44 // len(filters))), color=look.colour, fontweight="bold")
             panel.set_xlabel(f"Difference{' (m)' * metric.endswith('_m')}")
             panel.set(xmargin=0.12, ylim=(len(keys) - 0.5, -0.5))
             panel.locator_params(axis="x", nbins=max(2, 7 // len(filters)), min_n_ticks=2)

@@ -89,7 +89,7 @@ def curves(
         for panel, _ in facets:
             for limit in limits:
                 panel.axhline(limit, **_LIMIT)
-            _scale_axes(panel, rows, x, values, metric)
+            _scale_axes(panel, rows, x, values, metric, limits)
         label_facets(page, cells.setting_names(study)[x], cells.words(metric))
         entries: list[Entry] = [
             line_entry(label, marker=look.marker, **line_style(look)) for label, look in lines.values() if label
@@ -195,7 +195,8 @@ def facet_sheet(
 
 
 def label_facets(page: Sheet, x: str, y: str) -> None:
-    for panel in page.panels[-1]:
+    for column in page.panels.T:
+        panel = next(each for each in reversed(column) if each.get_visible())
         panel.set_xlabel(literal(fill(cells.capital(x), 66 // page.panels.shape[1])))
     for panel in page.panels[:, 0]:
         panel.set_ylabel(literal(fill(cells.capital(y), 30 if len(page.panels) == 1 else 22)))
@@ -241,7 +242,7 @@ def _draw_line(
         panel.vlines(at + dodge, low, high, color=look.colour)
 
 
-def _scale_axes(panel: Axes, rows: pd.DataFrame, x: str, values: list[Any], metric: str) -> None:
+def _scale_axes(panel: Axes, rows: pd.DataFrame, x: str, values: list[Any], metric: str, limits: list[float]) -> None:
     if not cells.is_number(rows[x]):
         _value_ticks(panel, values)
         panel.set_xlim(-0.5, len(values) - 0.5)
@@ -254,7 +255,8 @@ def _scale_axes(panel: Axes, rows: pd.DataFrame, x: str, values: list[Any], metr
     if _is_wide(rows[metric]) and not metric.endswith(("_ratio", "_share")):
         # An interval that reaches below zero has no end on this scale.
         high = max(rows[metric].max(), rows.get(f"{metric}_high", rows[metric]).max(), 2 * (metric == "anees"))
-        panel.set_ylim(rows[metric].min() / 1.6, 1.3 * high)
+        shown = [rows[metric].min(), high, *(limit for limit in limits if limit > 0)]
+        panel.set_ylim(min(shown) / 1.6, 1.3 * max(shown))
         log_scale(panel, panel.yaxis)
     elif rows[metric].min() >= 0:
         panel.set_ylim(
