@@ -14,6 +14,7 @@ lint: .venv/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npx --yes @biomejs/biome@2.6.9 ci
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
