@@ -87,7 +87,9 @@ def gather_offers(
             if len(searched) == 0:
                 continue
             search["direction"], search["subject"], search["stamp_ns"] = direction, subject, peers[observer]["stamp_ns"]
-            search["in_view"] = is_in_view(observer_header, peers[observer], peers[subject])
+            search["in_view"] = is_in_view(
+                observer_header, peers[observer], peers[subject], searched[0]["near_face"] > 0
+            )
             found, best = find(search, peers, searched, weights)
             if found == NOT_FOUND or not search["wanted"]:
                 continue

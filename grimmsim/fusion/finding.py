@@ -68,7 +68,9 @@ def find(search: Row, peers: Array, tracks: Array, weights: Array) -> tuple[int,
             if peer["failures"][direction] >= search["failures"]:
                 peer["locked"][direction] = 0
             return LOCK_FAILED, held
-        if _two_best(weights, len(tracks))[0] == held or weights[held] > search["gate"]:
+        # In an outage the lock itself is the best evidence, and memory does not overrule it.
+        is_doubted = weights[held] > search["gate"]
+        if search["wanted"] if is_doubted else _two_best(weights, len(tracks))[0] == held:
             peer["failures"][direction] = 0
             return LOCKED, held
     peer["locked"][direction] = 0
@@ -213,19 +215,23 @@ def _least_useful_slot(peer: Row, direction: int, tracks: Array) -> int:
 
 
 @kernel
-def is_in_view(header: Row, observer: Row, subject: Row) -> bool:
-    """Whether any part of the subject, where it believes itself to be, lies in one of the observer's beams."""
-    cos, sin = math.cos(observer["yaw"]), math.sin(observer["yaw"])
+def is_in_view(header: Row, observer: Row, subject: Row, near_face: bool) -> bool:
+    """Whether the subject, where it is believed to be, lies in one of the observer's beams.
+
+    A radar that sees faces needs only a part of it there. One that sees centres needs the centre.
+    """
+    cos, sin, beams = math.cos(observer["yaw"]), math.sin(observer["yaw"]), header["beams"]
     east, north = subject["state"][0] - observer["state"][0], subject["state"][1] - observer["state"][1]
+    half_length, half_width = near_face * subject["half_length_m"], near_face * subject["half_width_m"]
     for beam in range(header["beam_count"]):
-        beams = header["beams"]
         forward, left = cos * east + sin * north - beams[beam, 0], cos * north - sin * east - beams[beam, 1]
         distance = math.sqrt(forward**2 + left**2)
-        margin = subject["half_length_m"]
-        if distance - margin <= beams[beam, 4] and (
-            beams[beam, 3] >= math.pi
-            or (abs(wrap(math.atan2(left, forward) - beams[beam, 2])) - beams[beam, 3]) * distance <= margin
-        ):
+        if distance - half_length > beams[beam, 4]:
+            continue
+        bearing = math.atan2(left, forward)
+        outside_m = (abs(wrap(bearing - beams[beam, 2])) - beams[beam, 3]) * (distance - half_length)
+        aspect = bearing + observer["yaw"] - subject["yaw"]
+        if outside_m <= abs(half_length * math.sin(aspect)) + abs(half_width * math.cos(aspect)):
             return True
     return False
 

@@ -37,7 +37,7 @@ def fuse(
     if not intersect:
         return 1.0, update(mean, covariance, solutions, jacobian, innovation, noise, INDEPENDENT, np.inf)
     last = len(covariance) - 1
-    if last == DEPENDENT and len(solutions) == 1:
+    if last == DEPENDENT and len(solutions) == 1 and len(jacobian) == 6:  # a range shows too little of the motion
         exposed, emphasis = _shown_in(covariance[last], _motion_rows(solutions[0], jacobian)), POSITION_EMPHASIS
     else:
         exposed, emphasis = covariance[last], 0.0
@@ -52,11 +52,11 @@ def fuse(
 
 @kernel
 def _motion_rows(ins: Row, jacobian: Array) -> Array:
-    """The Jacobian of position and velocity, as a full fix measures them, and of acceleration up to its sign."""
+    """The Jacobian of position and velocity, as the aid measures them, and of acceleration up to its sign."""
     rows = np.zeros((9, jacobian.shape[1]))
     for i in range(6):
         for j in range(jacobian.shape[1]):
-            rows[i, j] = jacobian[i, j] if len(jacobian) == 6 else 1.0 if i == j else 0.0
+            rows[i, j] = jacobian[i, j]
     put_matrix(rows, 6, ATTITUDE, skew((0.0, 0.0, GRAVITY_MPS2)))
     put_matrix(rows, 6, ACCEL_BIAS, matrix_of(ins["attitude"]))
     return rows

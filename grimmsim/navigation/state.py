@@ -53,12 +53,12 @@ class InsState:
     """The arrays that the kernels work on. Blocks are added before the first snapshot, and never after."""
 
     def __init__(self, imu: ImuSpec, start: Start, split: bool) -> None:
-        self.mean = np.zeros(0)
-        self.covariance = np.zeros((2 if split else 1, 0, 0))
+        self.mean: Array = np.zeros(0)
+        self.covariance: Array = np.zeros((2 if split else 1, 0, 0))
         self.process = np.zeros((PROCESS_ROWS, 0))
         self.solutions = _first_solution(imu, start)
         self.blocks: dict[str, int] = {}
-        self._remembered = [self.solutions.view(np.uint8)]
+        self._remembered: list[Array] = [self.solutions.view(np.uint8)]
         for block in _core_blocks(imu, start):
             self.add_block(block)
         self.mean[POSITION : POSITION + 3] = start.position + self.solutions["attitude"][0] @ imu.lever_arm_body

@@ -1,6 +1,6 @@
 """The SimPy clock, in integer nanoseconds, with a stated order for the events of one instant."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from enum import IntEnum
 from typing import Any
 
@@ -54,7 +54,7 @@ class Timeline:
     def run(self) -> None:
         self._env.run(until=self.end_ns)
 
-    def _repeat(self, instants: Iterable[int], priority: int, action: Action) -> Iterator[simpy.Event]:
+    def _repeat(self, instants: Iterable[int], priority: int, action: Action) -> Generator[simpy.Event, None, None]:
         env, last_ns = self._env, self.now_ns
         for time_ns in instants:
             if time_ns >= self.end_ns:
