@@ -15,7 +15,13 @@ from grimmsim.specs import ImuSpec
 from grimmsim.timebase import SECONDS_PER_NS
 
 _CLOCK_TIME_S = 1000.0  # over which the offset between two clocks may change by its own sigma. Our value.
-_WEIGHTS = np.geomspace(1e-3, 0.9, 16)  # the weights that intersection tries for the states already held
+_WEIGHTS = np.array(
+    [0.001, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9]
+)  # the weights that intersection tries for the states already held
+
+# Each join inflates the vehicle's own covariance, so joins without limit would blow up its weakly observed states.
+# They are paid from an allowance, in the logarithm of the determinant, of which one may take half. Our values.
+_FULL_ALLOWANCE, _ALLOWANCE_PER_S = 12.0, 0.15
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +56,8 @@ class JointState(InsState):
         self.progress: dict[int, Progress] = {}
         self.invited: dict[int, Invitation] = {}
         self.is_apart = np.zeros(1, bool)  # while bases are carried: it holds nothing of any other vehicle
-        self._in_place: list[Array] = [self.is_apart]
+        self._repaid_s = np.full(1, -np.inf)  # when the allowance will be full again
+        self._in_place: list[Array] = [self.is_apart, self._repaid_s]
 
     @property
     def arrays(self) -> Arrays:
@@ -71,8 +78,8 @@ class JointState(InsState):
         for array, saved in zip(self._in_place, snapshot[6:], strict=True):
             array[...] = saved
 
-    def join(self, sender: int, clock_sigma_s: float) -> Base:
-        """Append an invited base's states, from its own estimate of them.
+    def join(self, sender: int, clock_sigma_s: float) -> None:
+        """Append an invited base's states, from its own estimate of them, unless that would cost too much.
 
         That estimate may share errors with ours, in a way that nobody knows. diag(P / w, B / (1 - w)) bounds the joint
         covariance for any such correlation. What cannot be shared is spared, unless the base has taken aid.
@@ -83,7 +90,8 @@ class JointState(InsState):
         may_share = np.zeros(2, bool)
         may_share[INDEPENDENT] = feed.is_aided
         may_share[DEPENDENT] = feed.is_aided or has_common_error or not (self.bases and self.is_apart[0])
-        weight = _weight(self.covariance[~may_share].sum(axis=0), self.covariance[may_share].sum(axis=0), size)
+        if (weight := self._buy_weight(may_share, size, stamp_ns * SECONDS_PER_NS)) is None:
+            return
         self.is_apart[0] = weight == 0.0
 
         covariance = np.zeros((2, held + size + has_clock, held + size + has_clock))
@@ -102,7 +110,22 @@ class JointState(InsState):
         clock_state = held + size if has_clock else -1
         self.bases[sender] = Base(len(self.solutions) - 1, peer, feed.member, process, held, clock_state)
         self.progress[sender] = Progress(feed.next_frame, stamp_ns)
-        return self.bases[sender]
+
+    def _buy_weight(self, may_share: Array, added: int, now_s: float) -> float | None:
+        """The affordable w that gives the least determinant with `added` more states; 0 if nothing may be shared."""
+        spared, shared = self.covariance[~may_share].sum(axis=0), self.covariance[may_share].sum(axis=0)
+        if not shared.any():
+            return 0.0
+        own, inflated = slice(self.process.shape[1]), spared + shared / _WEIGHTS[:, None, None]
+        prices = np.linalg.slogdet(inflated[:, own, own])[1] - np.linalg.slogdet((spared + shared)[own, own])[1]
+        owed_s = max(self._repaid_s[0] - now_s, 0.0)
+        affordable = np.flatnonzero(prices <= 0.5 * (_FULL_ALLOWANCE - owed_s * _ALLOWANCE_PER_S))
+        if not len(affordable):
+            return None
+        costs = np.linalg.slogdet(inflated[affordable])[1] - added * np.log1p(-_WEIGHTS[affordable])
+        best = affordable[np.argmin(costs)]
+        self._repaid_s[0] = now_s + owed_s + prices[best] / _ALLOWANCE_PER_S
+        return float(_WEIGHTS[best])
 
     def drop(self, sender: int) -> None:
         """Marginalise a base's states. What they taught this vehicle stays, as errors that others may share."""
@@ -135,14 +158,6 @@ class JointState(InsState):
             span_ns = min(stamps_ns[base.place], reached_ns) - from_ns  # whichever of the two comes later adds it
             if first is not None and span_ns > 0:
                 _add_common_noise(self.covariance[0], *own, offset, first, process, span_ns * SECONDS_PER_NS)
-
-
-def _weight(spared: Array, shared: Array, added: int) -> float:
-    """The w that gives the least determinant with `added` more states, or 0 if nothing may be shared."""
-    if not shared.any():
-        return 0.0
-    costs = np.linalg.slogdet(spared + shared / _WEIGHTS[:, None, None])[1] - added * np.log1p(-_WEIGHTS)
-    return float(_WEIGHTS[np.argmin(costs)])
 
 
 @kernel

@@ -73,6 +73,11 @@ def test_a_base_is_carried_again_after_a_gap_beyond_repair():
     assert sigma_m(result, "joint") < 0.8 * sigma_m(result, "own")
 
 
+def test_a_chain_that_keeps_breaking_does_not_blow_the_filter_up():
+    result = run({"network.loss": 0.5}, [JOINT | {"repair_s": 0}])
+    assert sigma_m(result, "joint") < 1.15 * sigma_m(result, "own")
+
+
 def test_a_sender_without_gps_gives_only_split_intersection():
     result = run({"vehicles.base.gps.outages": [{"start_s": 0, "end_s": 24}]}, [JOINT])
     pd.testing.assert_frame_equal(path(result, "joint"), path(result, "own"))
