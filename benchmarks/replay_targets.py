@@ -1,9 +1,9 @@
-"""Replays two real drives, simulates one of them, and tries alignment on simulated logs.
+"""Replays two real drives, simulates on recorded paths, and tries alignment on simulated logs.
 
-    python benchmarks/replay_targets.py [rtk] [simulated] [comma] [alignment]
+    python benchmarks/replay_targets.py [rtk] [simulated] [platoon] [comma] [alignment]
 
-Reads rtk_drive (rtklibexplorer/GNSS_IMU, Tim Everett) and comma2k19 (Schafer, Santana, Haden and Biasini,
-arXiv:1812.05752) under GRIMMSIM_SHARED, by default ../shared.
+Reads rtk_drive (rtklibexplorer/GNSS_IMU, Tim Everett), openacc (European Commission, JRC) and comma2k19 (Schafer,
+Santana, Haden and Biasini, arXiv:1812.05752) under GRIMMSIM_SHARED, by default ../shared.
 """
 
 import os
@@ -46,6 +46,11 @@ def simulated():
     }
     world = grimmsim.load({"duration_s": 548, "vehicles": {"car": car}})
     print(pd.concat(in_outage(grimmsim.run(world, seed)) for seed in SEEDS).groupby("filter").agg(["mean", "std"]))
+
+
+def platoon():
+    world = grimmsim.load(SHARED / "worlds/recorded-platoon.yaml")
+    print(pd.concat(in_outage(grimmsim.run(world, seed)) for seed in SEEDS).groupby("filter").mean())
 
 
 def comma():
@@ -118,7 +123,7 @@ def alignment():
 
 if __name__ == "__main__":
     pd.set_option("display.precision", 2)
-    parts = {part.__name__: part for part in (rtk, simulated, comma, alignment)}
+    parts = {part.__name__: part for part in (rtk, simulated, platoon, comma, alignment)}
     for chosen in sys.argv[1:] or parts:
         print(f"\n{chosen}")
         parts[chosen]()

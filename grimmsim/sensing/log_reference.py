@@ -24,7 +24,7 @@ class ReferencePath:
         self._pieces: list[tuple[CubicSpline, Array]] = []
         for first, last in runs(np.diff(times_s) <= max_gap_s):
             times, angles = times_s[first : last + 1], attitudes[first : last + 1].copy()
-            known = np.isfinite(angles).all(axis=0)
+            known = [bool(np.isfinite(angle).all()) for angle in angles.T]
             if not known[2]:
                 path = smooth_path(times, points[first : last + 1, :2], None, 1.0)
                 angles[:, 2] = np.interp(times, path.spline.knots.centres, follow_course(path, None, None).yaw_rad)

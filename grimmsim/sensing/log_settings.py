@@ -42,7 +42,7 @@ class LoggedRadar(Logged):
     scan_gap_s: Positive = 0.02
     """In a log with a row for each return and no `scan` column, a longer pause than this starts a new scan."""
     use_slots: Flag = True
-    """Whether the tracker is told the log's slot numbers."""
+    """Whether scans carry the log's slot numbers, for your own tracker. The built-in one never reads them."""
 
 
 class Reference(LogOptions):

@@ -11,6 +11,7 @@ from grimmsim.sensing.source import Reading
 from grimmsim.timebase import NS_PER_S
 
 Span = tuple[int, int]
+_RAGGED_END_NS = 5 * NS_PER_S  # loggers do not all start and stop together, and that is no outage
 
 
 class ReplayedImu:
@@ -47,15 +48,21 @@ class GpsLog:
     clear: Array
     marked: Array  # whether the log itself marks the instant as an outage
 
+    @property
+    def period_ns(self) -> float:
+        return float(np.median(np.diff(self.times_ns))) if len(self.times_ns) > 1 else NS_PER_S
+
+    @property
+    def gaps(self) -> Array:
+        """Whether the receiver fell silent after each row but the last."""
+        return np.diff(self.times_ns) > max(NS_PER_S, 2.5 * self.period_ns)
+
     def lacks_fixes(self, times_ns: Array) -> Array:
-        """Whether each instant falls where the log marks an outage, or has no fixes for more than a second."""
-        edges = self.times_ns
-        period_ns = np.median(np.diff(edges)) if len(edges) > 1 else NS_PER_S
-        longest_ns = max(NS_PER_S, 2.5 * period_ns)
-        row = np.searchsorted(edges, times_ns, "right") - 1
-        since_ns, gap_ns = times_ns - edges[row], np.r_[np.diff(edges), times_ns.max(initial=0) - edges[-1]][row]
-        within = self.marked[row] | ((gap_ns > longest_ns) & (since_ns >= period_ns))
-        return np.where(row < 0, edges[0] > longest_ns, within)
+        """Whether each instant falls in an outage that the log marks, in a gap, or well outside the log."""
+        edges, row = self.times_ns, np.searchsorted(self.times_ns, times_ns, "right") - 1
+        silent = np.r_[self.gaps, times_ns.max(initial=0) - edges[-1] > _RAGGED_END_NS]
+        within = self.marked[row] | (silent[row] & (times_ns - edges[row] >= self.period_ns))
+        return np.where(row < 0, edges[0] > _RAGGED_END_NS, within)
 
 
 class ReplayedGps(_Replayed):

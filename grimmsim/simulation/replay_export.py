@@ -119,7 +119,7 @@ def _require_same(run: Path, stored: Result, again: Result) -> None:
 def _replay_world(
     world: World, seed: int, engine: Engine, tap: _Tap, folder: Path, notices: list[str]
 ) -> dict[str, Any]:
-    document = plain(world) | {"seed": seed}
+    document: dict[str, Any] = plain(world) | {"seed": seed}
     for key in ("road", "gps_zones", "gps_outages", "satellites"):
         document.pop(key, None)
     names = {index: engine.names[index] for index in engine.agents}
@@ -128,14 +128,17 @@ def _replay_world(
     for index, name in names.items():
         keys, start = document["vehicles"][name], engine.feed.rigs[index].start
         _drop_simulated(keys, notices)
-        sensors = [(kind, kind, keys[kind]) for kind in ("imu", "gps", "wheels") if kind in keys]
+        sensors: list[tuple[str | int, str, dict[str, Any]]] = [
+            (kind, kind, keys[kind]) for kind in ("imu", "gps", "wheels") if kind in keys
+        ]
         sensors.append(("reference", "reference", keys.setdefault("reference", {})))
         scanners = [
             (kind + (str(number) if number > 1 else ""), each)
             for kind in SCANNERS
             for number, each in enumerate(_as_list(keys.get(kind)), 1)
         ]
-        for source, label, settings in [*sensors, *((k, *each) for k, each in enumerate(scanners))]:
+        sensors += [(number, label, settings) for number, (label, settings) in enumerate(scanners)]
+        for source, label, settings in sensors:
             settings["file"] = file_stem(f"{name}_{label}", taken) + ".csv"
             _write(folder / settings["file"], _HEADERS.get(label, _HEADERS["scanner"]), tap.logs[index, source])
         keys["imu"]["time_zero"] = 0

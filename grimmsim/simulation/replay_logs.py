@@ -9,7 +9,7 @@ from grimmsim.errors import InputError
 from grimmsim.formats.cache import per_file
 from grimmsim.formats.positions import enu_positions, enu_velocities, first_origin, frame_of, has_height
 from grimmsim.formats.recording import stated_zero_ns
-from grimmsim.formats.rows import Rows
+from grimmsim.formats.rows import Rows, counted
 from grimmsim.formats.timescales import is_dated
 from grimmsim.geometry.earth import Origin
 from grimmsim.records import Array
@@ -19,6 +19,7 @@ from grimmsim.sensing.log_reading import check_imu_gaps, read_gps, read_imu, rea
 from grimmsim.sensing.log_reference import ReferencePath
 from grimmsim.sensing.log_settings import Reference
 from grimmsim.sensing.log_sources import GpsLog
+from grimmsim.settings import Settings
 from grimmsim.timebase import NS_PER_S, SECONDS_PER_NS, to_ns
 from grimmsim.world.dump import input_files
 from grimmsim.world.schema import MAX_DURATION_S, World
@@ -57,7 +58,10 @@ class _Files:
 def load_logs(world: World) -> Logs:
     """Time zero is the first fix of any vehicle, and the origin by default the first fix of the first by name."""
     described = tuple(
-        (name, sensor.model_dump_json(exclude={"outages", "random_outages"}) if hasattr(sensor, "file") else sensor)
+        (
+            name,
+            sensor.model_dump_json(exclude={"outages", "random_outages"}) if isinstance(sensor, Settings) else sensor,
+        )
         for name, vehicle in world.vehicles.items()
         for sensor in (vehicle.imu, vehicle.gps, vehicle.wheels, *vehicle.scanners, vehicle.reference)
     )
@@ -167,6 +171,8 @@ def _vehicle_logs(
         rows["imu"] = check_imu(imu, vehicle.imu.mount, track)
         if "wheels" in rows:
             check_wheels(rows["wheels"], track)
+        if gaps := int(np.sum(gps.gaps & (gps.times_ns[1:] > 0) & (gps.times_ns[:-1] < end_ns))):
+            rows["gps"] = rows["gps"].noting(f"the `outage` phase includes {counted(gaps, 'gap')} in the fixes")
         if not has_height(rows["gps"]):
             rows["gps"] = rows["gps"].noting("with no height column, the road is taken to be level")
     reference = _reference(vehicle, rows.get("reference"), gps, origin)
