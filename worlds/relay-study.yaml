@@ -21,4 +21,4 @@ world:
 seeds: 20
 vary:
   fleets.hop.count: [1, 2, 3, 4, 6]
-require: {condition: p95_m < 2.5, vehicle: hop1}
+require: {condition: p95_m < 1.5, vehicle: hop1}

@@ -87,6 +87,8 @@ def _whitened(estimates: Any) -> Array:
 def _never_aided(result: Result) -> Iterator[Finding]:
     if "filters" not in result.tables or "takes_aid" not in (filters := result.table("filters")):
         return
+    if filters["vehicle"].nunique() < 2:  # nobody expects aid for a vehicle that navigates alone
+        return
     summary = result.summary
     starved = filters[filters["takes_aid"] & (filters["aid_used"] == 0)]
     for row in summary[summary["phase"] == "outage"].merge(starved, on=["vehicle", "filter"]).itertuples():

@@ -41,6 +41,7 @@ def test_only_a_filter_that_wanted_aid_and_got_none_is_never_aided(result_of):
     found = findings(result_of(errors, outage=[0, 1], filters=filters))
     assert [(finding.kind, finding.vehicle, finding.filter) for finding in found] == [(NEVER_AIDED, "a", "own")]
     assert not findings(result_of(errors, outage=[0, 0], filters=filters))
+    assert not findings(result_of(errors, outage=[0, 1], filters=filters[:2]))
 
 
 def test_a_wrong_track_counts_only_where_it_was_used(result_of):
