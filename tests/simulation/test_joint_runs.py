@@ -70,7 +70,8 @@ def test_a_base_whose_sensors_are_late_is_still_carried():
 def test_a_base_is_carried_again_after_a_gap_beyond_repair():
     result = run({"network.outages": [{"start_s": 13, "duration_s": 3}]})
     assert sigma_m(result, "central") < sigma_m(result, "joint") < 1.25 * sigma_m(result, "central")
-    assert sigma_m(result, "joint") < 0.8 * sigma_m(result, "own")
+    weights = result.table("aid").query("filter == 'joint' and time_s >= 16").weight
+    assert weights.iloc[0] < 1 == weights.iloc[5:].min()  # intersection at first, then raw measurements in full
 
 
 def test_a_chain_that_keeps_breaking_does_not_blow_the_filter_up():
