@@ -5,6 +5,7 @@ import numpy as np
 from grimmsim.errors import RunError
 from grimmsim.navigation.gps import fix_timeout_ns
 from grimmsim.navigation.journal import Entry, Journal, Model
+from grimmsim.navigation.layout import GYRO_BIAS
 from grimmsim.navigation.log import FilterLog
 from grimmsim.navigation.point import describe
 from grimmsim.navigation.protocol import FilterSetup, Input
@@ -51,6 +52,10 @@ class InsFilter:
         if not describe(state.mean, state.covariance, state.solutions, 0, now_ns, estimate):
             raise RunError("its state is no longer finite")
         return estimate
+
+    def settled_yaw_rate_bias(self, now_ns: int) -> float:
+        """The gyro bias as of `max_age_s` ago, which the order of arrival cannot affect. Call `estimate` first."""
+        return self._journal.settled_mean(now_ns).item(GYRO_BIAS + 2)
 
     def close(self, now_ns: int) -> FilterLog:
         self.estimate(now_ns)

@@ -65,6 +65,13 @@ class Journal:
         """The earliest time at which an entry can still be applied."""
         return self._checkpoints[0][0]
 
+    def settled_mean(self, now_ns: int) -> Array:
+        """The mean at the latest checkpoint that no late entry can change any more. Run until now first."""
+        settled = (
+            snapshot for stamp_ns, snapshot in reversed(self._checkpoints) if stamp_ns <= now_ns - self._depth_ns
+        )
+        return next(settled, self._checkpoints[0][1])[0]
+
     def add(self, entry: Entry) -> Entry:
         """File an entry. If one with its key is filed already, that one is returned in its place, to be run again."""
         key, keys = entry.key, self._keys

@@ -95,7 +95,9 @@ class Agent:
         """Track, then tell the filters and whatever else looks at tracks, such as the cut-in monitor."""
         assert self.watch is not None
         if self.filters and self.watch.needs_estimate(now_ns):
-            self.watch.note_estimate(self.estimate(now_ns))
+            estimate, own = self.estimate(now_ns), self.filters[self._own_name]
+            bias = own.settled_yaw_rate_bias(now_ns) if isinstance(own, InsFilter) else estimate["gyro_bias"].item(2)
+            self.watch.note_estimate(estimate, bias)
         self.tracks = tracks = self.watch.track(scan)
         for each in self._listeners:
             each.take(scan, now_ns)

@@ -29,8 +29,8 @@ class Watch:
     def needs_estimate(self, now_ns: int) -> bool:
         return self.needs_senders or now_ns >= self._refresh_ns
 
-    def note_estimate(self, estimate: Array) -> None:
-        self._estimate, self._gyro_bias = estimate[0], estimate["gyro_bias"].item(2)
+    def note_estimate(self, estimate: Array, gyro_bias_radps: float) -> None:
+        self._estimate, self._gyro_bias = estimate[0], gyro_bias_radps
         self._refresh_ns = estimate["stamp_ns"].item() + _BIAS_REFRESH_NS
 
     def note_senders(self, heard: Heard) -> None:

@@ -128,7 +128,7 @@ def test_a_faulty_sender_is_excluded_and_taken_back(simulate):
     changes = result.table("exclusions")
     assert list(zip(changes.sender, changes.excluded, strict=True)) == [("base2", True), ("base2", False)]
     assert 35 < changes.time_s[0] < 37 and 50 < changes.time_s[1] < 53
-    assert estimates_of(result).error_m.loc[35:].max() < 2
+    assert estimates_of(result).error_m.loc[35:].max() < 2.5  # half of the fault
 
 
 def test_a_slow_fault_drags_a_rover_that_does_not_exclude(simulate):
