@@ -46,7 +46,12 @@ class Monitors:
         if not watches:
             return {}
         for watch in watches:
-            own = watch.logs[0]
+            own, tracker = watch.logs[0], self._engine.agents[watch.vehicle].settings.tracker
+            if getattr(tracker, "association", None) == "envelope":
+                recording.warnings.append(
+                    f"the cut-in monitor of '{names[watch.vehicle]}' is blind to vehicles with no radio, "
+                    "which `association: envelope` does not track"
+                )
             if own.stale_s > 1:
                 recording.warnings.append(
                     f"the cut-in monitor of '{names[watch.vehicle]}' had a stale path for {own.stale_s:.1f} s: "

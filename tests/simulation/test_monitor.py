@@ -114,6 +114,11 @@ def test_the_thesiss_scenarios_give_its_levels(name, expected):
     assert " ".join(alerts.query("monitor == 'own'").level).endswith(expected)
 
 
+def test_a_monitor_that_the_envelope_blinds_says_so():
+    result = run({"duration_s": 1, "vehicles.follow.tracker.association": "envelope"})
+    assert any("blind to vehicles with no radio" in warning for warning in result.warnings)
+
+
 def test_a_monitor_can_be_turned_off_and_its_tables_pickle():
     assert "cut_ins" not in run({"duration_s": 1, "platoons.convoy.monitor": False}).tables
     assert len(pickle.loads(pickle.dumps(run({"duration_s": 1}))).table("zones")) == 5 * 12
