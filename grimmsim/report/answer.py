@@ -27,7 +27,7 @@ def sentences(result: Result) -> list[str]:
     if reading.optional(result, "cut_ins") is not None:
         parts.reverse()
     parts.insert(0 if (result.summary["phase"] == "outage").any() else 2, _errors(result))
-    return [sentence for part in (*parts, _aid(result), _links(result)) for sentence in part]
+    return [sentence for part in (*parts, _aid(result), _exclusions(result), _links(result)) for sentence in part]
 
 
 def cautions(result: Result, found: list[Finding]) -> list[Caution]:
@@ -65,7 +65,9 @@ def _errors(result: Result) -> Iterator[str]:
     for name in reading.looks(result):
         if name != "own" and len(group := rows[rows["filter"] == name]):
             only = "" if len(group) == len(own) else f" (on {counted(len(group), 'vehicle')})"
-            others.append(f"'{name}' had {number(_pooled(group, 'mean_m'))} m{only}")
+            others.append(
+                f"'{name}'{' (a yardstick)' * (name == 'central')} had {number(_pooled(group, 'mean_m'))} m{only}"
+            )
     if others:
         yield f"On the same measurements, filter {_listed(others)}."
     if "anees" in own:
@@ -85,6 +87,14 @@ def _aid(result: Result) -> Iterator[str]:
     relayed = f", over up to {depth} hops from a GPS fix" * (depth > 1)
     route = f"among {aided}" if senders == aided else f"from {senders} to {aided}"
     yield f"Aid passed {route}, in {counted(int(graph.size('updates')), 'update')}{relayed}."
+
+
+def _exclusions(result: Result) -> Iterator[str]:
+    if (changes := reading.optional(result, "exclusions")) is None:
+        return
+    if len(own := changes[(changes["filter"] == "own") & changes["excluded"]]):
+        accusers, accused = (_who(reading.natural(own[column])) for column in ("vehicle", "sender"))
+        yield f"Aid from {accused} was excluded as faulty by {accusers}, first at {own['time_s'].min():.1f} s."
 
 
 def _links(result: Result) -> Iterator[str]:

@@ -53,7 +53,7 @@ def notable_vehicles(result: Result) -> list[str]:
     return sorted(names, key=lambda name: (name not in lost_gps, name not in compares, -error.get(name, 0)))
 
 
-def rows_of(result: Result, table: str, vehicle: str | None) -> tuple[str, pd.DataFrame]:
+def rows_of(result: Result, table: str, vehicle: str | None, fewest_times: int = 2) -> tuple[str, pd.DataFrame]:
     """A vehicle and its rows of a table. By default it is the most notable of those that have any."""
     rows = required(result, table)
     present = natural(rows["vehicle"].unique())
@@ -61,7 +61,10 @@ def rows_of(result: Result, table: str, vehicle: str | None) -> tuple[str, pd.Da
         vehicle = next((name for name in notable_vehicles(result) if name in present), present[0])
     elif vehicle not in present:
         raise NothingToDraw(f"the table '{table}' has no vehicle '{vehicle}': {suggestion(vehicle, present)}")
-    return vehicle, rows[rows["vehicle"] == vehicle]
+    rows = rows[rows["vehicle"] == vehicle]
+    if rows["time_s"].nunique() < fewest_times:
+        raise NothingToDraw(f"the table '{table}' has {vehicle} at only one instant")
+    return vehicle, rows
 
 
 def of_filter(rows: pd.DataFrame, name: str) -> pd.DataFrame:

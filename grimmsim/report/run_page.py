@@ -22,6 +22,7 @@ _TABLES = {
     "monitor_scores": "Scores of the cut-in monitors",
     "cut_ins": "True cut-ins",
     "platoon_summary": "Controlled vehicles",
+    "exclusions": "Senders held to be faulty, and taken back",
     "filters": "What each filter used and rejected",
 }
 _LINK_COLUMNS = (

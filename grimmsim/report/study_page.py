@@ -56,6 +56,8 @@ def _plates(study: Study, asked: list[str]) -> Iterator[Plate]:
     curve = partial(figures.curves, study, **{"table": "fleet"} if pooled else {"vehicle": next(iter(asked), None)})
     varies = any(study.runs[path].nunique() > 1 for path in study.varied)
     yield Plate("overview", curve if varies else partial(figures.distribution, study), always_as=("png",))
+    if not (lost_gps := cells.main_phase(study.cells) == "outage"):
+        yield from _swept_plates(study)
     yield Plate("mean", curve, _ERROR, _BANDS)
     yield Plate("anees", partial(curve, metric="anees"), _ERROR, "An honest filter lies in the grey chi-square band.")
     is_grid = len(cells.other_paths(study, study.runs, [])) > 1
@@ -72,7 +74,7 @@ def _plates(study: Study, asked: list[str]) -> Iterator[Plate]:
         caption = "Each cell shows the worst figure that the requirement covers." if is_grid else _BANDS
         yield Plate(f"requirement-{index + 1}", draw, _ERROR, caption)
     yield Plate("p95", partial(curve, metric="p95_m"), _ERROR, "The percentile is pooled over all seeds' samples.")
-    for name in asked[1:] if asked else subjects * (1 < len(subjects) <= _MOST_VEHICLES):
+    for name in asked[1:] if asked else subjects * (lost_gps and 1 < len(subjects) <= _MOST_VEHICLES):
         yield Plate(f"mean-{name}", partial(figures.curves, study, vehicle=name), _ERROR, _BANDS)
     for name in asked or subjects[:1]:
         for draw_one, section, caption in (
@@ -82,7 +84,12 @@ def _plates(study: Study, asked: list[str]) -> Iterator[Plate]:
             (figures.outage_growth, _SPREAD, _BANDS),
         ):
             yield Plate(f"{draw_one.__name__}-{name}", partial(draw_one, study, vehicle=name), section, caption)
-    for table in ("network", "monitor_scores", "platoon_summary"):
+    if lost_gps:
+        yield from _swept_plates(study)
+
+
+def _swept_plates(study: Study) -> Iterator[Plate]:
+    for table in ("monitor_scores", "platoon_summary", "network"):
         for metric in SWEPT[table].headline if table in study.tables else ():
             if x := _driving_path(study, table, metric):
                 yield Plate(metric, partial(figures.curves, study, table=table, metric=metric, x=x), _BESIDE, _BANDS)
@@ -116,8 +123,8 @@ def _sentences(study: Study, own: pd.DataFrame) -> Iterator[str]:
     who = own["vehicle"].iloc[0] if "vehicle" in own else "the vehicles"
     when = "In the GPS outage" if own["phase"].iloc[0] == "outage" else "Over the whole run"
     best, worst = own.loc[own["mean_m"].idxmin()], own.loc[own["mean_m"].idxmax()]
-    if len(own) == 1:
-        yield f"{when}, {who} had a mean error of {number(best['mean_m'])} m."
+    if number(best["mean_m"]) == number(worst["mean_m"]):
+        yield f"{when}, {who} had a mean error of {number(best['mean_m'])} m{' in every cell' * (len(own) > 1)}."
     else:
         yield f"{when}, the mean error of {who} ran from {number(best['mean_m'])} m to {number(worst['mean_m'])} m."
         paths = cells.other_paths(study, own, [])

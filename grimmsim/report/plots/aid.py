@@ -1,4 +1,4 @@
-"""The graph of aid: as arcs for a few vehicles, and as a matrix for a fleet."""
+"""The graph of aid: as arcs where there are few, and otherwise as a matrix."""
 
 import networkx as nx
 import numpy as np
@@ -24,8 +24,8 @@ def aid(result: Result, axes: AxesLike = None, *, filter: str = "own") -> Figure
     graph.remove_nodes_from(list(nx.isolates(graph)))
     if not graph:
         raise reading.NothingToDraw(f"no vehicle's filter '{filter}' used any aid")
-    names, few = reading.natural(graph), len(graph) <= _MOST_AS_ARCS
-    with sheet(axes, height_in=1.3 + 0.55 * len(names) if few else 5.4) as page:
+    names, few = reading.natural(graph), len(graph) <= _MOST_AS_ARCS and len(graph.edges) <= 3 * _MOST_AS_ARCS // 2
+    with sheet(axes, height_in=1.3 + 0.55 * len(names) if few else min(5.4, 2.6 + 0.2 * len(names))) as page:
         if few:
             entries = _draw_arcs(page.first, graph, names, reading.looks(result)[filter].colour)
         else:

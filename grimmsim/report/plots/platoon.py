@@ -19,7 +19,9 @@ _MOST_NAMED = 8
 
 def alerts(result: Result, axes: AxesLike = None, *, vehicle: str | None = None) -> Figure:
     """The level of each follower's monitors against time, with the true cut-ins. A higher level is a taller bar."""
-    rows = reading.required(result, "alerts") if vehicle is None else reading.rows_of(result, "alerts", vehicle)[1]
+    rows = reading.required(result, "alerts")
+    if vehicle is not None:
+        _, rows = reading.rows_of(result, "alerts", vehicle, fewest_times=1)
     order = reading.natural(rows["vehicle"])
     groups = dict(iter(rows.groupby(["vehicle", "monitor"], observed=True)))
     lanes = sorted(groups, key=lambda lane: (order.index(lane[0]), lane[1] != "own", lane[1]))

@@ -266,7 +266,7 @@ def _scale_axes(panel: Axes, rows: pd.DataFrame, x: str, values: list[Any], metr
 
 def _value_ticks(panel: Axes, values: Sequence[object]) -> None:
     texts = [cells.value_text(value) for value in values]
-    room = 55 * panel.get_position().width * panel.figure.figure.get_figwidth() / 4.8
+    room = 64 * panel.get_position().width * panel.figure.figure.get_figwidth() / 4.8
     slanted = (max(map(len, texts)) + 1) * min(len(texts), 12) > room
     name_ticks(
         panel.xaxis, texts, most=12, **{"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
