@@ -11,27 +11,31 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import config, event
+from numba.core import event, types
 from numba.core.caching import FunctionCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parent.parent
+_numba: Any = numba  # its type stubs lack the settings and options that are used here
 _IMPORT = re.compile(rb"^from (grimmsim[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on its first call, and keep the machine code on disk where that is possible."""
-    if config.DISABLE_JIT:
+    if _numba.config.DISABLE_JIT:
         return function
-    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
-    usual_folder = config.CACHE_DIR
+    dispatcher = _numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
+    # numba would compile a kernel anew for each constant that another kernel passes to it.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kwargs: template([types.unliteral(each) for each in args], kwargs)
+    usual_folder = _numba.config.CACHE_DIR
     # With no home or no writable folder, the kernel is compiled anew in each process.
     with suppress(RuntimeError, OSError):
         try:
-            config.CACHE_DIR = str(_cache_root() / _source_key(function.__module__))
+            _numba.config.CACHE_DIR = str(_cache_root() / _source_key(function.__module__))
             dispatcher._cache = _ForgivingCache(function)
         finally:
-            config.CACHE_DIR = usual_folder
+            _numba.config.CACHE_DIR = usual_folder
     return cast(_Function, dispatcher)
 
 

@@ -29,9 +29,10 @@ def generator(seed: int, *names: str) -> np.random.Generator:
 @kernel
 def subkey(key: int, number: int) -> int:
     """The key of a stream within a stream: output `number` of SplitMix64 seeded with `key`. Both are at least 0."""
-    bits = np.uint64(key) + (np.uint64(number) + _1) * _GOLDEN
-    bits = (bits ^ (bits >> _30)) * _MIX_1
-    bits = (bits ^ (bits >> _27)) * _MIX_2
+    # The ufuncs wrap round silently where the operators, run without numba, would warn of overflow.
+    bits = np.add(np.uint64(key), np.multiply(np.uint64(number) + _1, _GOLDEN))
+    bits = np.multiply(bits ^ (bits >> _30), _MIX_1)
+    bits = np.multiply(bits ^ (bits >> _27), _MIX_2)
     return int(np.int64((bits ^ (bits >> _31)) >> _1))
 
 

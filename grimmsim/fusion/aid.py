@@ -62,7 +62,8 @@ def gather_offers(
     note_state(peers[ME], own_header[0], me)
     search["gate"], search["lead"], search["failures"] = rules["gate"], rules["lead"], rules["failures"]
     search["wanted"] = rules["always"] or me["hops"] > 0
-    search["trusted"] = me["hops"] == 0 or me["stamp_ns"] - peers[ME]["offered_ns"] <= rules["hop_window_ns"]
+    search["has_gps"] = me["hops"] == 0
+    search["trusted"] = search["has_gps"] or me["stamp_ns"] - peers[ME]["offered_ns"] <= rules["hop_window_ns"]
     peer_rows = _note_senders(peers, own_header[0], headers, states, rows, uses, search["wanted"])
 
     # The own tracks twice: as they are for an offer, and with this vehicle's uncertainty for the search.
@@ -159,6 +160,8 @@ def take_offers(
     rules, ins, stamp_ns = rules_array[0], solutions[0], peers[ME]["stamp_ns"]
     fewest, any_offered = NO_GPS_HOPS, False
     for row in range(ME + 1, len(peers)):
+        if peers[row]["offered_ns"] == stamp_ns:  # from here on its arrival counts, or a slow link would seem silent
+            peers[row]["offered_ns"] = heard_ns
         if stamp_ns - peers[row]["offered_ns"] <= rules["hop_window_ns"] and not peers[row]["excluded"]:
             fewest, any_offered = min(fewest, peers[row]["hops"]), True
     if any_offered:

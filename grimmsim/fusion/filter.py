@@ -98,7 +98,7 @@ class AidModel:
 class GrimmFilter(InsFilter):
     def __init__(self, setup: FilterSetup, settings: FilterSettings) -> None:
         self.settings = settings
-        self._own_tracks: deque[TrackSet] = deque()
+        self._own_tracks: deque[tuple[int, TrackSet]] = deque()  # each with the stamp at which it was ready
         super().__init__(setup, settings, split=settings.fusion in ("split_ci", "joint"))
 
     def take(self, record: Input, now_ns: int) -> None:
@@ -118,13 +118,13 @@ class GrimmFilter(InsFilter):
     def _keep_tracks(self, tracks: TrackSet, now_ns: int) -> None:
         if self.settings.self_fix:
             kept = self._own_tracks
-            kept.append(tracks)
-            while len(kept) > 1 and kept[1].stamp_ns < now_ns - self._max_age_ns:
+            kept.append((now_ns, tracks))
+            while len(kept) > 1 and kept[1][0] < now_ns - self._max_age_ns:
                 kept.popleft()
 
     def _tracks_at(self, stamp_ns: int) -> TrackSet:
-        for tracks in reversed(self._own_tracks):
-            if tracks.stamp_ns <= stamp_ns:
+        for ready_ns, tracks in reversed(self._own_tracks):
+            if ready_ns <= stamp_ns:
                 return tracks
         return NO_TRACKS
 

@@ -35,6 +35,7 @@ SEARCH = np.dtype(
         ("direction", "i8"),
         ("stamp_ns", "i8"),  # of the tracks
         ("timing_s", "f8"),  # the sigma of the time between tracks and subject
+        ("has_gps", "?"),
         ("trusted", "?"),  # this vehicle has GPS, or aid from a locked track
         ("in_view", "?"),  # the subject lies where the observer's radars look
         ("wanted", "?"),  # the filter will use what is found
@@ -57,6 +58,8 @@ def find(search: Row, peers: Array, tracks: Array, weights: Array) -> tuple[int,
         weights[k] = max(distance, _remembered(search, peer, tracks[k]))  # a cost, until `_choose` weighs it
         if tracks[k]["id"] == peer["last_locked"][direction]:
             held, held_distance = k, distance
+            if not search["has_gps"]:  # a passing fault of the sender or of GPS must not rule it out for good
+                weights[k] = distance
     if search["trusted"] and not peer["excluded"]:
         peer["judged_ns"][direction] = search["stamp_ns"]
 
@@ -68,12 +71,12 @@ def find(search: Row, peers: Array, tracks: Array, weights: Array) -> tuple[int,
             if peer["failures"][direction] >= search["failures"]:
                 peer["locked"][direction] = 0
             return LOCK_FAILED, held
-        # In an outage the lock itself is the best evidence, and memory does not overrule it.
-        is_doubted = weights[held] > search["gate"]
-        if search["wanted"] if is_doubted else _two_best(weights, len(tracks))[0] == held:
+        if weights[held] <= search["gate"] and _two_best(weights, len(tracks))[0] == held:
             peer["failures"][direction] = 0
             return LOCKED, held
     peer["locked"][direction] = 0
+    if search["has_gps"] and not search["in_view"]:
+        peer["last_locked"][direction] = 0
     found, best = _choose(search, peers, tracks, weights)
     if found == LOCKED:
         peer["locked"][direction] = peer["last_locked"][direction] = tracks[best]["id"]

@@ -32,7 +32,7 @@ PEER = np.dtype(
         ("judged_ns", "i8", 2),  # when the tracks were last compared with a position that could be trusted
         ("suspects", "i4", (2, SUSPECTS)),  # the tracks that were not ruled out then
         ("suspect_costs", "f4", (2, SUSPECTS)),
-        ("offered_ns", "i8"),  # its last sound offer of aid; in the row ME, the last one from a locked track
+        ("offered_ns", "i8"),  # when its last sound offer came; in the row ME, the stamp of the last from a lock
         ("claim_ns", "i8"),  # when it last said where I am, by a track that I know
         ("claim", "f8", 4),
         ("claim_covariance", "f4", 3),  # of the position: east, cross term, north
@@ -52,7 +52,7 @@ def make_peers(radios: int, index: int) -> Array:
 
 @kernel
 def row_for(peers: Array, sender: int, state: Row) -> int:
-    """The sender's row. A newcomer takes a free or silent peer's, or else that of one further off; -1 if none."""
+    """The sender's row. A newcomer takes a free one, or a silent or further peer's with no lock; -1 if none."""
     rows = len(peers) - 1
     for step in range(rows):
         row = 1 + (sender + step) % rows
@@ -67,6 +67,8 @@ def row_for(peers: Array, sender: int, state: Row) -> int:
         distance = distance_to(peers[ME], peers[row]["state"][0], peers[row]["state"][1])
         if peers[row]["stamp_ns"] < state["stamp_ns"] - _FORGET_AFTER_NS:
             distance = np.inf
+        elif peers[row]["locked"][0] or peers[row]["locked"][1]:
+            continue
         if distance > furthest:
             chosen, furthest = row, distance
     if chosen >= 0:

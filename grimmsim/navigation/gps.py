@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from grimmsim.compiled import kernel
-from grimmsim.geometry.rotation import vector_at
+from grimmsim.geometry.rotation import dot, subtract, vector_at
 from grimmsim.navigation.innovation import Innovation, Verdict, chi_square_limit
 from grimmsim.navigation.kalman import update
 from grimmsim.navigation.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, INDEPENDENT, POSITION, VELOCITY
@@ -20,7 +20,8 @@ NO_VELOCITY = np.full(3, np.nan)
 _ACCEPTED, _REJECTED, _RESET = map(int, Verdict)
 _LEAST_FAILURES = 3
 
-# What a filter that has lost itself adds to its sigmas of tilt, yaw and the two biases. Our values.
+# What a filter that has lost itself adds to its sigmas of speed, tilt, yaw and the two biases. Our values.
+_DOUBTED_SPEED_MPS, _FASTEST_DRIFT_MPS2 = 1.0, 0.5
 _DOUBTED_TILT_RAD, _DOUBTED_YAW_RAD, _DOUBTED_ACCEL_MPS2, _DOUBTED_GYRO_RADPS = 0.02, 0.05, 0.05, 5e-4
 
 RECEIVER = np.dtype(
@@ -148,21 +149,47 @@ def take_fix(
     noise_scale: float,
     stamp_ns: int,
 ) -> tuple[float, int, int]:
-    """Gate and update by the rows of a fix, of which the first three are its position."""
+    """Gate and update by the rows of a fix, of which the first three are its position.
+
+    When fixes keep failing, either the filter is lost, and then they agree with one another, or the receiver is noisier
+    than it says, and then they scatter. Its noise is raised to the scatter first, and the filter doubted only after.
+    """
     ins, receiver = solutions[vehicle], receivers[0]
     dof, verdict = len(innovation), _ACCEPTED
     gate = receiver["gates"][dof]
     nis = update(mean, covariance, solutions, jacobian, innovation, noise, INDEPENDENT, gate)
     if nis > gate:
+        _note_miss(ins, innovation)
         if not note_failure(ins, stamp_ns, receiver["reset_after_ns"]):
             return nis, dof, _REJECTED
-        doubt(covariance, ins, math.sqrt(innovation[0] ** 2 + innovation[1] ** 2 + innovation[2] ** 2), stamp_ns)
-        update(mean, covariance, solutions, jacobian, innovation, noise, INDEPENDENT, np.inf)
-        verdict = _RESET
+        scatter = ins["gps_jitter"] / (18.0 * (ins["gps_failures"] - 2))  # 3 axes, each with 6 times the variance
+        factor = max(3.0 * scatter / (noise[0, 0] + noise[1, 1] + noise[2, 2]), 1.0)
+        for i in range(dof):
+            noise[i, i] *= factor
+        noise_scale *= math.sqrt(factor)
+        if update(mean, covariance, solutions, jacobian, innovation, noise, INDEPENDENT, gate) > gate:
+            first, last = vector_at(ins["gps_misses"][0], 0), vector_at(ins["gps_misses"][2], 0)
+            drift, span_s = subtract(last, first), (stamp_ns - ins["gps_doubted_ns"]) * SECONDS_PER_NS
+            _widen(covariance, ins, math.sqrt(dot(last, last)), math.sqrt(dot(drift, drift)) / span_s)
+            update(mean, covariance, solutions, jacobian, innovation, noise, INDEPENDENT, np.inf)
+            verdict = _RESET
     ins["gps_failures"], ins["gps_taken_ns"] = 0, stamp_ns
     if noise_scale <= receiver["degraded_above"]:
         ins["gps_until_ns"] = stamp_ns + receiver["timeout_ns"]
     return nis, dof, verdict
+
+
+@kernel
+def _note_miss(ins: Row, innovation: Array) -> None:
+    misses, earlier = ins["gps_misses"], ins["gps_failures"]
+    if earlier == 0:
+        ins["gps_jitter"] = 0.0
+    for axis in range(3):
+        if earlier == 0:
+            misses[0, axis] = innovation[axis]
+        elif earlier >= 2:
+            ins["gps_jitter"] += (innovation[axis] - 2.0 * misses[2, axis] + misses[1, axis]) ** 2
+        misses[1, axis], misses[2, axis] = misses[2, axis], innovation[axis]
 
 
 @kernel
@@ -177,12 +204,17 @@ def note_failure(ins: Row, stamp_ns: int, reset_after_ns: int) -> bool:
 @kernel
 def doubt(covariance: Array, ins: Row, miss_m: float, stamp_ns: int) -> None:
     """Widen the covariance enough to explain a miss that has grown since the last fix that was taken."""
-    speed = 1.0 + 3.0 * miss_m / max((stamp_ns - ins["gps_taken_ns"]) * SECONDS_PER_NS, 1.0)
+    gap_s = max((stamp_ns - ins["gps_taken_ns"]) * SECONDS_PER_NS, 1.0)
+    _widen(covariance, ins, miss_m, min(3.0 * miss_m / gap_s, _FASTEST_DRIFT_MPS2 * gap_s))
+
+
+@kernel
+def _widen(covariance: Array, ins: Row, miss_m: float, drift_mps: float) -> None:
     at, own = ins["offset"], covariance[INDEPENDENT]
     for axis in range(3):
         for first, sigma in (
             (POSITION, 3.0 * miss_m),
-            (VELOCITY, speed),
+            (VELOCITY, _DOUBTED_SPEED_MPS + drift_mps),
             (ATTITUDE, _DOUBTED_YAW_RAD if axis == 2 else _DOUBTED_TILT_RAD),
             (ACCEL_BIAS, _DOUBTED_ACCEL_MPS2),
             (GYRO_BIAS, _DOUBTED_GYRO_RADPS),

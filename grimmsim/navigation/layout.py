@@ -38,6 +38,8 @@ INS = np.dtype(
         ("gps_taken_ns", "i8"),  # the last fix that passed the gate
         ("gps_doubted_ns", "i8"),  # the first of the fixes that have failed since
         ("gps_failures", "i8"),
+        ("gps_misses", "f8", (3, 3)),  # their innovations of position: the first, the last but one, and the last
+        ("gps_jitter", "f8"),  # the sum of those innovations' squared second differences
         ("aid_until_ns", "i8"),  # `aid_hops` holds until then
         ("aid_hops", "i8"),
     ]

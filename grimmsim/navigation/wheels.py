@@ -42,6 +42,8 @@ class WheelModel:
         state, wheels = self._state, self._wheels
         arrays = (state.mean, state.covariance, state.solutions, 0)
         if record.speed_mps == 0.0 and self._takes_stops:
+            if stamp_ns < state.solutions["stamp_ns"].item():  # `delay: extrapolate`: it may have pulled away since
+                return None
             return Innovation(apply_standstill(*arrays, wheels.lever_arm_body), 4)
         if not self._takes_speed:
             return None

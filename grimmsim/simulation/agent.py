@@ -18,7 +18,7 @@ from grimmsim.timebase import NS_PER_S, to_ns
 from grimmsim.world.schema import World
 from grimmsim.world.specs import vehicle_spec
 
-_SPARE_IMU_NS = 2 * NS_PER_S  # kept beyond the deepest rewind, for checkpoints and late scans
+_SPARE_IMU_NS = 2 * NS_PER_S  # kept beyond the deepest rewind, for checkpoints and the time between scans
 
 
 class Agent:
@@ -27,7 +27,10 @@ class Agent:
     def __init__(self, world: World, name: str, radios: int) -> None:
         self._world, self._radios = world, radios
         self.name, self.settings, self.spec = name, world.vehicles[name], vehicle_spec(world, name)
-        self.imu = ImuFifo(self.spec.imu)
+        self._specs = {each.name: vehicle_spec(world, name, each) for each in self.settings.compare}
+        self._specs[self.settings.filter.name] = self.spec
+        self._fifos = {spec.imu.mount_rad: ImuFifo(spec.imu) for spec in self._specs.values()}  # by the assumed mount
+        self.imu = self._fifos[self.spec.imu.mount_rad]
         self.header = make_header(self.spec)
         self.watch = Watch(self.settings.tracker, self.spec, self.imu) if self.spec.radars else None
         self.tracks = NO_TRACKS
@@ -38,6 +41,7 @@ class Agent:
         self._best_case: set[Filter] = set()  # those that get the fixes that outages withhold
         self._listeners: list[Filter] = []  # those that take aid
         self._imu_span_ns = to_ns(max(each.max_age_s for each in self.settings.filters)) + _SPARE_IMU_NS
+        self._imu_span_ns += max((scanner.latency_ns for scanner in self.settings.scanners), default=0)
 
         # What other parts of the vehicle hook on to. An entry of `extras` is given the estimate that is about to be
         # broadcast and the broadcast's further fields. It adds its own, and returns their size in bytes.
@@ -55,8 +59,8 @@ class Agent:
         for settings in self.settings.filters:
             if settings.model == "central":
                 continue
-            spec = vehicle_spec(self._world, self.name, settings) if self.filters else self.spec
-            setup = FilterSetup(spec, start, self.imu, self._radios, slowest_rate_hz)
+            spec = self._specs[settings.name]
+            setup = FilterSetup(spec, start, self._fifos[spec.imu.mount_rad], self._radios, slowest_rate_hz)
             self.filters[settings.name] = made = make_filter(setup, settings)
             if isinstance(made, InsFilter):
                 made.log.keeps_innovations = self._world.records("innovations")
@@ -79,8 +83,10 @@ class Agent:
         if not self.imu.has_room_for(block):
             for name in self.filters:  # filters are lazy, and must have read whatever is about to be forgotten
                 self.estimate(now_ns, name)
-            self.imu.make_room(block, now_ns - self._imu_span_ns)
-        self.imu.extend(block)
+            for fifo in self._fifos.values():
+                fifo.make_room(block, now_ns - self._imu_span_ns)
+        for fifo in self._fifos.values():
+            fifo.extend(block)
 
     def take_measurement(self, record: Measurement | None, withheld: Measurement | None, now_ns: int) -> None:
         """GPS, wheels or ranging. `withheld` is what an outage kept back, which only a best-case filter gets."""

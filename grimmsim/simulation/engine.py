@@ -61,16 +61,20 @@ class Engine:
         if not isinstance(self.feed.scene.motions[vehicle], Unfolding):
             blocks = range(first_ns, last_ns + 1, imu_block_ns)
             timeline.every(blocks, Stage.IMU, lambda time_ns: self.read_imu(vehicle, time_ns + imu_block_ns), vehicle)
+        # One tracker takes all scans in the order of their stamps, so each waits as long as the slowest scanner's.
+        scan_latency_ns = max((scanner.latency_ns for scanner in rig.scanners), default=0)
         for stage, sources in ((Stage.GPS, rig.sources), (Stage.RADAR, rig.scanners)):
             for rank, source in enumerate(sources):
-                timeline.every(source.instants(), stage, partial(self._measure, vehicle, source, stage), vehicle, rank)
+                latency_ns = scan_latency_ns if stage == Stage.RADAR else source.latency_ns
+                measure = partial(self._measure, vehicle, source, stage, latency_ns)
+                timeline.every(source.instants(), stage, measure, vehicle, rank)
 
-    def _measure(self, vehicle: int, source: Source, stage: Stage, time_ns: int) -> None:
+    def _measure(self, vehicle: int, source: Source, stage: Stage, latency_ns: int, time_ns: int) -> None:
         reading = source.measure(time_ns, self.clocks[vehicle].stamp(time_ns))
         for observe in self.on_reading:
             observe(vehicle, reading, time_ns)
-        if source.latency_ns:
-            self.timeline.at(time_ns + source.latency_ns, stage, partial(self._hand_over, vehicle, reading), vehicle)
+        if latency_ns:
+            self.timeline.at(time_ns + latency_ns, stage, partial(self._hand_over, vehicle, reading), vehicle)
         else:
             self._hand_over(vehicle, reading, time_ns)
 

@@ -138,3 +138,39 @@ def test_a_slow_fault_drags_a_rover_that_does_not_exclude(simulate):
         simulate("faulty-base", keys).estimates.query("vehicle == 'rover' and time_s > 50").groupby("filter").error_m
     )
     assert errors.mean()["own"] < 1.5 and errors.mean()["trusting"] > 4
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_gps_that_turns_noisy_unflagged_before_the_outage_does_not_wreck_the_filter(simulate, seed):
+    outages = [{"start_s": 10, "end_s": 15, "noise_scale": 5, "flagged": False}, {"start_s": 15, "end_s": 30}]
+    result = simulate("straight", SHORT | {"vehicles.rover.gps.outages": outages}, seed)
+    assert result.table("filters").gps_rejected.max() > 8 and estimates_of(result).error_m.loc[25:].mean() < 2
+
+
+def test_a_base_that_was_wrong_just_before_the_outage_is_used_once_it_is_right_again(simulate):
+    result = simulate("straight", SHORT | {"vehicles.base.fault": {"start_s": 7, "end_s": 15, "step_m": [5, 0]}})
+    assert estimates_of(result).error_m.loc[20:].mean() < 1.5 and (result.table("aid").use == "used").sum() > 100
+
+
+def test_one_slow_link_does_not_break_the_count_of_hops(simulate):
+    keys = {
+        "duration_s": 30,
+        "vehicles.*.compare": [],
+        "network.links": [{"from": "anchor", "to": "hop1", "latency_ms": 700}],
+    }
+    assert simulate("relay-chain", keys).estimates.query("time_s > 25").groupby("vehicle").hops.max().tolist() == [
+        0,
+        1,
+        2,
+        3,
+        4,
+    ]
+
+
+def test_scanners_with_different_latencies_do_not_bias_the_aid(simulate):
+    keys = SHORT | {"vehicles.*.gps.preset": "rtk", "vehicles.rover.motion.speed_mps": 25}
+    keys["vehicles.base.radar"] = [
+        {"preset": "thesis", "name": "quick"},
+        {"preset": "thesis", "name": "slow", "latency_ms": 150},
+    ]
+    assert abs(estimates_of(simulate("straight", keys)).along_m.loc[20:].mean()) < 0.15

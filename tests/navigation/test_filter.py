@@ -130,3 +130,9 @@ def test_sigmas_of_zero_give_finite_numbers(simulate):
     exact = dict.fromkeys(["position_m", "velocity_mps", "tilt_rad", "yaw_rad"], 0)
     summary = simulate(lone_car(5, imu="ideal", gps={"sigma_m": 0, "velocity_sigma_mps": 0}, start=exact)).summary
     assert summary.max_m.max() < 1e-3 and np.isfinite(summary.anees).all()
+
+
+def test_a_riding_filter_can_assume_another_mounting_angle(simulate):
+    crooked = {"assume": {"imu": {"mount": {"pitch_deg": 3}}}}
+    riding = simulate(lone_car(10, compare=[{"name": "crooked", **crooked}])).estimates.groupby("filter").east_m.last()
+    assert riding["own"] != riding["crooked"] == simulate(lone_car(10, filter=crooked)).estimates.east_m.iloc[-1]
