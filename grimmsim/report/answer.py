@@ -64,7 +64,7 @@ def _errors(result: Result) -> Iterator[str]:
     others = []
     for name in reading.looks(result):
         if name != "own" and len(group := rows[rows["filter"] == name]):
-            only = "" if len(group) == len(own) else f" (on {counted(len(group), 'vehicle')})"
+            only = "" if len(group) == len(own) else f" on {_who(reading.natural(group['vehicle']))} alone"
             others.append(
                 f"'{name}'{' (a yardstick)' * (name == 'central')} had {number(_pooled(group, 'mean_m'))} m{only}"
             )

@@ -50,14 +50,14 @@ def _outages(result: Result, edges: np.ndarray) -> Iterator[Lane]:
         counts = out.groupby(own["time_s"]).sum()
         in_bins = counts.groupby(np.searchsorted(edges[1:-1], counts.index, "right")).max()
         bars = [
-            Bar(edges[i], edges[i + 1], count / counts.max(), "outage", f"{count} without GPS")
+            Bar(edges[i], edges[i + 1], count / counts.max(), "outage", f"{count} in a GPS outage")
             for i, count in in_bins[in_bins > 0].items()
         ]
-        yield Lane("No GPS", f"≤{counts.max()}", bars)
+        yield Lane("Outage", f"≤{counts.max()}", bars)
         return
     for name in names:
         spans = reading.outages(own[own["vehicle"] == name])
-        yield Lane("No GPS", name, [Bar(a, b, 1, "outage", f"No GPS from {a:g} s to {b:g} s") for a, b in spans])
+        yield Lane("Outage", name, [Bar(a, b, 1, "outage", f"GPS outage from {a:g} s to {b:g} s") for a, b in spans])
 
 
 def _losses(result: Result, edges: np.ndarray) -> Iterator[Lane]:

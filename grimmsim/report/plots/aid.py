@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Arc
 
 from grimmsim.report import reading
-from grimmsim.report.palette import ALARM, INK, RULE
+from grimmsim.report.palette import ALARM, INK
 from grimmsim.report.plots.sheet import AxesLike, Entry, Style, line_entry, literal, name_ticks, sheet
 from grimmsim.results.aid_graph import aid_graph, depth, loops
 from grimmsim.results.result import Result
@@ -69,5 +69,5 @@ def _draw_matrix(panel: Axes, graph: nx.DiGraph, names: list[str]) -> list[Entry
     name_ticks(panel.yaxis, names, most=20)
     name_ticks(panel.xaxis, names, most=20, rotation=90)
     panel.set(xlabel="Sender", ylabel="Aided vehicle")
-    panel.grid(color=RULE, linewidth=0.3)
+    panel.grid(False)
     return []

@@ -171,7 +171,7 @@ function drawTags(pen, camera, { recording, moment, chosen, hidden }) {
     pen.tag(text, candidates, style);
   };
   const name = (vehicle) => recording.vehicles[vehicle].name;
-  const state = moment.poses[chosen]?.outage ? " · no GPS" : "";
+  const state = moment.poses[chosen]?.outage ? " · outage" : "";
   tag(chosen, name(chosen) + state, ["above", "left", "right", "below", "higher"], { fill: INK, colour: "#fff" });
   for (const [vehicle, { object, level }] of hidden.has("zones") ? [] : moment.levels) {
     const cause = level !== "green" && object >= 0 ? `: ${name(object)}` : "";
