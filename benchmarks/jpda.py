@@ -22,9 +22,10 @@ from stonesoup.types.state import GaussianState
 from stonesoup.types.track import Track
 from stonesoup.updater.kalman import ExtendedKalmanUpdater
 
-from grimmsim.records import AZIMUTH, RANGE, Scan
+from grimmsim.records import AZIMUTH, RANGE, TRACK, Scan
 from grimmsim.specs import Beam, RadarSpec
-from grimmsim.tracking.probabilistic import association_weights
+from grimmsim.tracking.layout import LIFE, MODE, make_setups
+from grimmsim.tracking.probabilistic import association_weights, scan_weighted
 from grimmsim.tracking.scan import log_odds, predict_tracks
 from grimmsim.tracking.settings import TrackerSettings
 from grimmsim.tracking.tracker import Tracker
@@ -35,6 +36,10 @@ BEAM = Beam(60.0, 0.2)
 TARGETS = np.array([40 - 2.5j, 40, 40 + 2.5j, 43 - 1.2j, 43 + 1.2j])
 ORDER = [0, 2, 1, 3]  # Stone Soup keeps each velocity beside its position
 START = datetime(2020, 1, 1)
+ROOM = 4 * len(TARGETS)
+MODELS = [{"model": "cv", "accel_noise_m2ps3": NOISE}]
+SETTINGS = TrackerSettings(models=MODELS, association="jpda", gate_probability=GATE, merge_m=0)
+RADARS = (RadarSpec("radar", 1 / DT, (BEAM,), (0, 0, 0), 0, False, DETECTION, CLUTTER),)
 
 
 def scan_of(number, ranges, azimuths):
@@ -42,13 +47,15 @@ def scan_of(number, ranges, azimuths):
     return Scan(round(number * DT * 1e9), 0, np.array(rows))
 
 
+def exact_scans():
+    """A second of them, which settles five tracks."""
+    return [scan_of(number, abs(TARGETS), np.angle(TARGETS)) for number in range(-20, 1)]
+
+
 def settled_tracker():
-    """Five tracks, after a second of exact returns."""
-    models = [{"model": "cv", "accel_noise_m2ps3": NOISE}]
-    settings = TrackerSettings(models=models, association="jpda", gate_probability=GATE, merge_m=0)
-    tracker = Tracker(settings, (RadarSpec("radar", 1 / DT, (BEAM,), (0, 0, 0), 0, False, DETECTION, CLUTTER),))
-    for number in range(-20, 1):
-        tracks = tracker.update(scan_of(number, abs(TARGETS), np.angle(TARGETS)), 0, 0, 0).tracks
+    tracker = Tracker(SETTINGS, RADARS)
+    for scan in exact_scans():
+        tracks = tracker.update(scan, 0, 0, 0).tracks
     assert len(tracks) == len(TARGETS)
     return tracker, tracks
 
@@ -60,10 +67,14 @@ def cluttered_scan(rng):
     return scan_of(1, ranges, azimuths)
 
 
-def our_weights(tracker, scan):
-    tracker = deepcopy(tracker)
-    setup, lives, modes = tracker._setups[0], tracker._lives, tracker._modes
-    predict_tracks(setup, (DT, 0.0, 0.0, 0.0), lives, modes, len(TARGETS))
+def our_weights(scan):
+    """A Tracker does not keep its weights, so its kernels are run here on arrays of our own."""
+    setups, lives, modes = make_setups(SETTINGS, RADARS), np.zeros(ROOM, LIFE), np.zeros((ROOM + 2, 1), MODE)
+    counters, step = np.zeros(2, np.int64), (DT, 0.0, 0.0, 0.0)
+    for exact in exact_scans():
+        scan_weighted(setups, 0, step, lives, modes, counters, exact.returns, np.empty(ROOM, TRACK))
+    setup = setups[0]
+    predict_tracks(setup, step, lives, modes, len(TARGETS))
     return association_weights(setup, lives, log_odds(setup, lives, modes, len(TARGETS), scan.returns))
 
 
@@ -110,7 +121,7 @@ def compare(scans):
         middle = time.process_time()
         weights, states = peer.update(scan)
         ours_s, theirs_s = ours_s + middle - start, theirs_s + time.process_time() - middle
-        weight_gap = max(weight_gap, np.abs(our_weights(tracker, scan) - weights).max())
+        weight_gap = max(weight_gap, np.abs(our_weights(scan) - weights).max())
         state_gap = max(state_gap, np.abs(updated["state"] - states).max())
     return weight_gap, state_gap, ours_s / scans, theirs_s / scans
 

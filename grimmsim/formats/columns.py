@@ -8,9 +8,9 @@ from pathlib import Path
 from grimmsim.errors import InputError, suggestion
 from grimmsim.formats.layout import Layout, fold
 from grimmsim.formats.quantities import LABEL, TIME, Quantity
-from grimmsim.formats.rows import counted
 from grimmsim.formats.settings import TableOptions
 from grimmsim.formats.text import quoted
+from grimmsim.words import counted
 
 
 @dataclass(frozen=True)

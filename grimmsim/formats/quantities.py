@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 NO_TIME = -(2**63)  # a blank cell among times
-STANDARD_GRAVITY_MPS2 = 9.80665
-_DEGREE = math.pi / 180
+STANDARD_GRAVITY_MPS2 = 9.80665  # the unit that data sheets and logs call g
+DEGREE = math.pi / 180
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +20,8 @@ DURATION = Kind({"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9})
 LENGTH = Kind({"m": 1.0, "ft": 0.3048, "km": 1e3, "cm": 1e-2, "mm": 1e-3})
 SPEED = Kind({"mps": 1.0, "kph": 1 / 3.6, "kmh": 1 / 3.6, "mph": 0.44704, "ftps": 0.3048, "knots": 1852 / 3600})
 ACCELERATION = Kind({"mps2": 1.0, "g": STANDARD_GRAVITY_MPS2, "mg": STANDARD_GRAVITY_MPS2 / 1e3, "ftps2": 0.3048})
-ANGLE = Kind({"deg": _DEGREE, "rad": 1.0})
-ANGULAR_RATE = Kind({"radps": 1.0, "dps": _DEGREE})
+ANGLE = Kind({"deg": DEGREE, "rad": 1.0})
+ANGULAR_RATE = Kind({"radps": 1.0, "dps": DEGREE})
 AREA = Kind({"m2": 1.0})
 PLAIN = Kind({"": 1.0})  # a number with no unit
 LABEL = Kind({"": 1.0})  # text, read as integer codes; a blank is -1

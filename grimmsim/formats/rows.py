@@ -9,6 +9,7 @@ import numpy as np
 from grimmsim.errors import InputError
 from grimmsim.records import Array
 from grimmsim.timebase import SECONDS_PER_NS
+from grimmsim.words import counted
 
 _MOST_SKIPPED = 0.1  # beyond this share, rows out of order are no glitch but a wrong column or a second recording
 
@@ -84,7 +85,3 @@ class Rows:
             hint = "is the file sorted by time" if back_s else "is it one vehicle's, with all the digits of its times"
             raise self.error(row, name, f"{cause}, and {bad.sum()} of {len(bad)} rows do not advance; {hint}?")
         return self.without(bad, name, cause)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -16,10 +16,11 @@ from grimmsim.formats.columns import Choice, choose, stated_columns
 from grimmsim.formats.cutting import Cells, cut_cells
 from grimmsim.formats.layout import Layout, find_layout
 from grimmsim.formats.quantities import LABEL, NO_TIME, TIME, Quantity
-from grimmsim.formats.rows import Rows, counted
+from grimmsim.formats.rows import Rows
 from grimmsim.formats.settings import TableOptions
 from grimmsim.formats.text import read_text
 from grimmsim.records import Array
+from grimmsim.words import counted
 
 _LARGEST = 1e15
 _UNIT = re.compile(r"-?|(?:[^\W\d]|[°%])(?:[^\W\d]|[ ./^*:()%°-]|(?<=[sm^])[23]){0,23}")

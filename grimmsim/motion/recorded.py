@@ -10,7 +10,7 @@ import numpy as np
 
 from grimmsim.formats.cache import per_file
 from grimmsim.formats.positions import first_origin, frame_of
-from grimmsim.formats.rows import Rows, counted
+from grimmsim.formats.rows import Rows
 from grimmsim.formats.timescales import is_dated
 from grimmsim.geometry.earth import Origin
 from grimmsim.motion.protocol import Motion
@@ -20,6 +20,7 @@ from grimmsim.motion.recorded_tracks import Piece, Recording, open_recording, sp
 from grimmsim.motion.settings import VehicleDynamics
 from grimmsim.records import Array
 from grimmsim.timebase import SECONDS_PER_NS
+from grimmsim.words import counted
 
 if TYPE_CHECKING:
     from grimmsim.geometry.road import Road

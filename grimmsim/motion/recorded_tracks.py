@@ -10,12 +10,13 @@ from grimmsim.formats.cache import per_file
 from grimmsim.formats.positions import FASTEST_MPS, checked_positions, enu_positions, first_origin, position_quantities
 from grimmsim.formats.quantities import ANGLE, LABEL, LENGTH, Quantity
 from grimmsim.formats.recording import find_format, read_recording, stated_zero_ns
-from grimmsim.formats.rows import Rows, counted
+from grimmsim.formats.rows import Rows
 from grimmsim.formats.settings import RecordingOptions
 from grimmsim.formats.text import quoted
 from grimmsim.motion.recorded_settings import PathFile
 from grimmsim.records import Array
 from grimmsim.timebase import SECONDS_PER_NS, to_ns
+from grimmsim.words import counted
 
 _QUANTITIES = [
     *position_quantities(),

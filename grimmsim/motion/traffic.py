@@ -6,10 +6,11 @@ import numpy as np
 
 from grimmsim.errors import suggestion
 from grimmsim.formats.cache import per_file
-from grimmsim.formats.rows import Rows, counted
+from grimmsim.formats.rows import Rows
 from grimmsim.formats.text import quoted
 from grimmsim.motion.recorded_settings import PathFile, Traffic
 from grimmsim.motion.recorded_tracks import open_recording, split_track
+from grimmsim.words import counted
 
 _Vehicles = dict[str, dict[str, Any]]
 _FEWEST_ROWS = 3

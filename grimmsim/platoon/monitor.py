@@ -8,9 +8,9 @@ import numpy as np
 
 from grimmsim.platoon.outlook import NO_TRACK, Level, Outlook
 from grimmsim.platoon.path import Path, Pose
-from grimmsim.platoon.roster import REPORT_LIFE_S, Roster, own_curvature
+from grimmsim.platoon.roster import Roster, own_curvature
 from grimmsim.platoon.rule import Placed, Rule
-from grimmsim.platoon.settings import MonitorSettings
+from grimmsim.platoon.settings import REPORT_LIFE_S, MonitorSettings
 from grimmsim.platoon.sightings import CAR, COASTING_S, Sighting, State, own_sightings
 from grimmsim.records import TrackSet
 from grimmsim.timebase import SECONDS_PER_NS
@@ -38,7 +38,7 @@ class Monitor:
 
     def is_stale(self, rule: Rule) -> bool:
         ahead = self.roster.ahead
-        return ahead is None or ahead.is_vague or ahead.unfed_s > min(rule.settings.stale_s, REPORT_LIFE_S)
+        return ahead is None or ahead.is_vague or ahead.unfed_s > rule.settings.stale_s
 
     def step(self, own: State, turn_rad: float, latest: TrackSet) -> Outlook:
         """Grade all objects. `turn_rad` is the vehicle's yaw by its gyro since the last step."""

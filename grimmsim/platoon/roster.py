@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from grimmsim.platoon.outlook import NO_TRACK
+from grimmsim.platoon.settings import REPORT_LIFE_S
 from grimmsim.platoon.sightings import CAR, COASTING_S, Report, Sighting, State, shared_sighting
 from grimmsim.timebase import SECONDS_PER_NS
 
-REPORT_LIFE_S = 2.5  # an older broadcast no longer says where its sender is
 _NEAR_M = 250.0
 _GATE = 16.0  # squared sigmas
 _CLAIM_SIGMA_M, _MEASURED_SIGMA_M = 1.5, 0.8  # at least, for a place from a broadcast alone and for one lately measured

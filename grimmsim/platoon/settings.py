@@ -5,12 +5,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from grimmsim.settings import Flag, Name, NonNegative, Positive, Settings
+from grimmsim.void_keys import refuse_void
 
 OWN = "own"
+REPORT_LIFE_S = 2.5  # an older broadcast no longer says where its sender is
 _OBJECT_WIDTH_M = 1.8  # a radar does not measure width, so every object is taken for a car
 _SIDE_CLEARANCE_M = 0.2
 _THREAT_BAND_M = 2.5
 _APPROACH_M = 10.0
+_DEFAULT_RULE_KEYS = ("lateral_sigmas", "horizon_s", "persist_s", "min_age_s", "hold_s")
 
 
 class MonitorSettings(Settings):
@@ -48,7 +51,7 @@ class MonitorSettings(Settings):
     """How far the zones reach beyond the centre of the member ahead."""
     behind_m: NonNegative = 0.0
     """How far the zones reach behind the follower's rear bumper."""
-    stale_s: Positive = 1.0
+    stale_s: Annotated[Positive, Field(le=REPORT_LIFE_S)] = 1.0
     """The path is stale when neither radar nor radio has carried it on for this long (at most 2.5 s)."""
 
     def offsets_m(self, follower_width_m: float) -> tuple[float, float]:
@@ -106,6 +109,14 @@ class PlatoonSettings(Settings):
             return keys
         base = {key: value for key, value in base.items() if key != "name"}
         return {**keys, "compare": [base | entry if isinstance(entry, dict) else entry for entry in compared]}
+
+    @model_validator(mode="after")
+    def _no_key_is_void(self) -> Self:
+        # Monitors under `compare` inherit keys, so one with the default rule gives them all a use.
+        if all(monitor.rule == "thesis" for monitor in self.monitors):
+            for monitor in self.monitors:
+                refuse_void(monitor, _DEFAULT_RULE_KEYS, "`rule: thesis` judges each instant alone; remove this key")
+        return self
 
     @model_validator(mode="after")
     def _names_are_distinct(self) -> Self:

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from grimmsim.errors import InputError, suggestion
 from grimmsim.formats.positions import checked_positions, enu_positions, frame_of, position_quantities
 from grimmsim.formats.quantities import AREA, LABEL, TIME, Quantity
-from grimmsim.formats.rows import Rows, counted
+from grimmsim.formats.rows import Rows
 from grimmsim.formats.settings import TableFile
 from grimmsim.formats.table import read_table
 from grimmsim.formats.text import quoted
@@ -21,6 +21,7 @@ from grimmsim.results.result import Result
 from grimmsim.results.summary import summarise
 from grimmsim.table import Table
 from grimmsim.timebase import NS_PER_S
+from grimmsim.words import counted
 
 _COVARIANCE = ("var_east", "var_north", "cov_east_north")
 _QUANTITIES = [

@@ -1,26 +1,27 @@
 """The keys of an IMU. Noise is given for each sample or in a data sheet's units, and each in one way only."""
 
-import math
 from typing import ClassVar, Self
 
 from pydantic import model_validator
 
+from grimmsim.formats.quantities import DEGREE, STANDARD_GRAVITY_MPS2
 from grimmsim.sensing.log_settings import LoggedImu
 from grimmsim.sensing.settings import SensorSettings, at_most_one
 from grimmsim.settings import Fraction, NonNegative, Positive, Rate
 from grimmsim.specs import ImuSpec, TriadSpec
 
-_G_MPS2 = 9.80665  # the unit that data sheets call g
-_DEGREE = math.pi / 180
-
 # For each quantity, the keys that can set it and what takes each to SI. None stands for 1 / sqrt(rate).
 _FORMS: dict[str, dict[str, float | None]] = {
-    "accel_noise": {"accel_sigma_mps2": None, "accel_noise_ug_rthz": 1e-6 * _G_MPS2, "accel_walk_mps_rth": 1 / 60},
-    "gyro_noise": {"gyro_sigma_radps": None, "gyro_noise_dps_rthz": _DEGREE, "gyro_walk_deg_rth": _DEGREE / 60},
-    "accel_bias": {"accel_bias_sigma_mps2": 1.0, "accel_bias_sigma_mg": 1e-3 * _G_MPS2},
-    "gyro_bias": {"gyro_bias_sigma_radps": 1.0, "gyro_bias_sigma_dph": _DEGREE / 3600},
-    "accel_turn_on": {"accel_turn_on_sigma_mps2": 1.0, "accel_turn_on_sigma_mg": 1e-3 * _G_MPS2},
-    "gyro_turn_on": {"gyro_turn_on_sigma_radps": 1.0, "gyro_turn_on_sigma_dps": _DEGREE},
+    "accel_noise": {
+        "accel_sigma_mps2": None,
+        "accel_noise_ug_rthz": 1e-6 * STANDARD_GRAVITY_MPS2,
+        "accel_walk_mps_rth": 1 / 60,
+    },
+    "gyro_noise": {"gyro_sigma_radps": None, "gyro_noise_dps_rthz": DEGREE, "gyro_walk_deg_rth": DEGREE / 60},
+    "accel_bias": {"accel_bias_sigma_mps2": 1.0, "accel_bias_sigma_mg": 1e-3 * STANDARD_GRAVITY_MPS2},
+    "gyro_bias": {"gyro_bias_sigma_radps": 1.0, "gyro_bias_sigma_dph": DEGREE / 3600},
+    "accel_turn_on": {"accel_turn_on_sigma_mps2": 1.0, "accel_turn_on_sigma_mg": 1e-3 * STANDARD_GRAVITY_MPS2},
+    "gyro_turn_on": {"gyro_turn_on_sigma_radps": 1.0, "gyro_turn_on_sigma_dps": DEGREE},
 }
 
 
@@ -28,6 +29,7 @@ class ImuSettings(SensorSettings, LoggedImu):
     """Three accelerometers and three gyros. An error that is not given is zero."""
 
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = tuple(tuple(forms) for forms in _FORMS.values())
+    can_tilt: ClassVar[bool] = True
 
     rate_hz: Rate = 100.0
     """Samples each second."""
@@ -87,7 +89,7 @@ class ImuSettings(SensorSettings, LoggedImu):
             rate_hz=self.rate_hz,
             accel=self._triad("accel"),
             gyro=self._triad("gyro"),
-            g_sensitivity_sigma=self.g_sensitivity_sigma_dps_g * _DEGREE / _G_MPS2,
+            g_sensitivity_sigma=self.g_sensitivity_sigma_dps_g * DEGREE / STANDARD_GRAVITY_MPS2,
             lever_arm_body=self.mount.lever_arm_body,
             mount_rad=self.mount.angles_rad,
         )
@@ -99,7 +101,7 @@ class ImuSettings(SensorSettings, LoggedImu):
             bias_time_s=getattr(self, f"{kind}_bias_time_s"),
             turn_on_sigma=self._in_si(f"{kind}_turn_on"),
             scale_sigma=getattr(self, f"{kind}_scale_sigma"),
-            misalignment_sigma=getattr(self, f"{kind}_misalignment_sigma_deg") * _DEGREE,
+            misalignment_sigma=getattr(self, f"{kind}_misalignment_sigma_deg") * DEGREE,
         )
 
     def _in_si(self, quantity: str) -> float:

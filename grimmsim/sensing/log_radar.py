@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grimmsim.formats.quantities import ANGLE, LENGTH, PLAIN, SPEED, Quantity
-from grimmsim.formats.rows import Rows, counted
+from grimmsim.formats.rows import Rows
 from grimmsim.records import (
     AZIMUTH,
     RANGE,
@@ -20,6 +20,7 @@ from grimmsim.records import (
 from grimmsim.sensing.log_reading import read_log
 from grimmsim.sensing.radar_settings import ScannerSettings
 from grimmsim.timebase import SECONDS_PER_NS, to_ns
+from grimmsim.words import counted
 
 _KINDS = {
     **dict.fromkeys(("range", "forward", "left", "range_sigma"), LENGTH),
@@ -61,8 +62,6 @@ def read_radar(settings: ScannerSettings) -> RadarLog:
     if (halves := np.isfinite(returns[..., RANGE]) != np.isfinite(returns[..., AZIMUTH])).any():
         rows = rows.noting(f"left out {counted(halves.sum(), 'return')} with a range or an azimuth missing")
     _check_range_rate(rows, returns[valid], np.broadcast_to(rows["time"][:, None], valid.shape)[valid])
-    if not settings.use_slots:
-        returns[..., SLOT] = -1
     rows, starts = _scan_starts(rows, settings.scan_gap_s)
     edges = np.r_[0, np.cumsum(valid.sum(axis=1))][np.r_[starts, len(rows)]]
     return _with_empty_scans(RadarLog(rows.take(starts), np.column_stack([edges[:-1], edges[1:]]), returns[valid]))

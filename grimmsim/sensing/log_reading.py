@@ -9,13 +9,14 @@ from grimmsim.formats.cache import per_file
 from grimmsim.formats.positions import FASTEST_MPS, VELOCITY_QUANTITIES, checked_positions, position_quantities
 from grimmsim.formats.quantities import ACCELERATION, ANGLE, ANGULAR_RATE, LENGTH, PLAIN, SPEED, Quantity
 from grimmsim.formats.recording import read_recording
-from grimmsim.formats.rows import Rows, counted
+from grimmsim.formats.rows import Rows
 from grimmsim.records import Array
 from grimmsim.sensing.imu_settings import ImuSettings
 from grimmsim.sensing.log_settings import LogOptions
 from grimmsim.sensing.settings import Mount
 from grimmsim.specs import GRAVITY_MPS2
 from grimmsim.timebase import SECONDS_PER_NS, to_ns
+from grimmsim.words import counted
 
 _IMU = [Quantity("accel", ACCELERATION, axes="xyz"), Quantity("gyro", ANGULAR_RATE, axes="xyz")]
 _FIX = [*position_quantities(), *VELOCITY_QUANTITIES]

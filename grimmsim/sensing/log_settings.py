@@ -6,7 +6,10 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from grimmsim.formats.settings import RecordingOptions
-from grimmsim.settings import Flag, Name, Positive, Vector
+from grimmsim.settings import Name, Positive, Vector
+from grimmsim.void_keys import refuse_void
+
+_KEYS_OF_ONE_KIND = ("max_gap_s", "scan_gap_s")
 
 
 class LogOptions(RecordingOptions):
@@ -27,9 +30,8 @@ class Logged(LogOptions):
     @model_validator(mode="after")
     def _options_need_a_file(self) -> Self:
         if self.file is None:
-            for key, field in LogOptions.model_fields.items():
-                if getattr(self, key) != field.get_default(call_default_factory=True):
-                    raise ValueError(f"'{key}' describes a log, but no 'file' is given")
+            keys = [key for key in (*LogOptions.model_fields, *_KEYS_OF_ONE_KIND) if hasattr(self, key)]
+            refuse_void(self, keys, "this describes a log, but no 'file' is given")
         return self
 
 
@@ -41,8 +43,6 @@ class LoggedImu(Logged):
 class LoggedRadar(Logged):
     scan_gap_s: Positive = 0.02
     """In a log with a row for each return and no `scan` column, a longer pause than this starts a new scan."""
-    use_slots: Flag = True
-    """Whether scans carry the log's slot numbers, for your own tracker. The built-in one never reads them."""
 
 
 class Reference(LogOptions):

@@ -9,6 +9,7 @@ from grimmsim.sensing.log_settings import LoggedRadar
 from grimmsim.sensing.settings import SensorSettings
 from grimmsim.settings import Count, Flag, Fraction, Name, NonNegative, Number, Positive, Rate, Settings
 from grimmsim.specs import Beam, RadarSpec
+from grimmsim.void_keys import refuse_void
 
 _FieldOfView = Annotated[Positive, Field(le=360)]
 
@@ -72,9 +73,9 @@ class ScannerSettings(SensorSettings, LoggedRadar):
     """The most returns in a scan: the nearest are kept. A target keeps its slot while it is in view."""
 
     @model_validator(mode="after")
-    def _is_level(self) -> Self:
-        if self.mount.roll_deg or self.mount.pitch_deg:
-            raise ValueError("this sensor scans the plane of the road: its mount takes 'yaw_deg' but no roll or pitch")
+    def _width_needs_an_outline(self) -> Self:
+        if not (self.near_face or self.occlusion):
+            refuse_void(self, ["min_visible_m"], "targets are points here; remove it, or set near_face or occlusion")
         return self
 
     @model_validator(mode="after")

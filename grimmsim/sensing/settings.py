@@ -1,6 +1,9 @@
 """What all sensors' settings share, and the two that need little more: wheel speed and ultra-wideband range."""
 
 import math
+from typing import ClassVar, Self
+
+from pydantic import model_validator
 
 from grimmsim.sensing.log_settings import Logged
 from grimmsim.settings import Fraction, Name, NonNegative, Number, Positive, Rate, Settings
@@ -24,7 +27,7 @@ class Mount(Settings):
     pitch_deg: Number = 0.0
     """About the left axis, positive nose down. For an IMU only."""
     yaw_deg: Number = 0.0
-    """Anticlockwise from straight ahead, so 180 faces the rear."""
+    """Anticlockwise from straight ahead, so 180 faces the rear. It turns an IMU, a radar, a lidar or a camera."""
 
     @property
     def lever_arm_body(self) -> Triple:
@@ -50,10 +53,18 @@ class Mount(Settings):
 
 
 class SensorSettings(Settings):
+    can_tilt: ClassVar[bool] = False
+
     mount: Mount = Mount()
     """The sensor's place on the vehicle. By default, the centre."""
     latency_ms: NonNegative = 0.0
     """From the instant of measuring until the vehicle has the measurement, which is stamped with that instant."""
+
+    @model_validator(mode="after")
+    def _is_level(self) -> Self:
+        if not self.can_tilt and (self.mount.roll_deg or self.mount.pitch_deg):
+            raise ValueError("mount: only an IMU can be tilted, so this sensor's mount takes no roll or pitch")
+        return self
 
     @property
     def latency_ns(self) -> int:

@@ -9,7 +9,7 @@ from grimmsim.errors import InputError
 from grimmsim.formats.cache import per_file
 from grimmsim.formats.positions import enu_positions, enu_velocities, first_origin, frame_of, has_height
 from grimmsim.formats.recording import stated_zero_ns
-from grimmsim.formats.rows import Rows, counted
+from grimmsim.formats.rows import Rows
 from grimmsim.formats.timescales import is_dated
 from grimmsim.geometry.earth import Origin
 from grimmsim.records import Array
@@ -21,6 +21,7 @@ from grimmsim.sensing.log_settings import Reference
 from grimmsim.sensing.log_sources import GpsLog
 from grimmsim.settings import Settings
 from grimmsim.timebase import NS_PER_S, SECONDS_PER_NS, to_ns
+from grimmsim.words import counted
 from grimmsim.world.dump import input_files
 from grimmsim.world.schema import MAX_DURATION_S, World
 from grimmsim.world.vehicle import Vehicle

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from grimmsim.settings import Count, Fraction, Name, NonNegative, Number, Positive, Settings
+from grimmsim.void_keys import refuse_void
 
 MAX_MODELS = 16
 _ACCEL_NOISE = {"cv": (0.02, 0.2), "ca": (0.0, 0.0), "ct": (0.05, 2.0)}
@@ -116,6 +117,14 @@ class TrackerSettings(Settings):
                 name = f"{entry.label}_{number}"
             names.append(name)
         return tuple(names)
+
+    @model_validator(mode="after")
+    def _no_key_is_void(self) -> Self:
+        if self.association != "envelope":
+            refuse_void(self, ["envelope_m"], "this needs `association: envelope`; set that, or remove this")
+        if self.switching is not None:
+            refuse_void(self, ["stay_s"], "`switching` already says how long a model lasts; remove one of the two")
+        return self
 
     @model_validator(mode="after")
     def _probabilities_suit_the_bank(self) -> Self:

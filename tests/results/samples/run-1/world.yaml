@@ -47,7 +47,6 @@ vehicles:
       time_offset_s: 0.0
       stamps: header
       scan_gap_s: 0.02
-      use_slots: true
       mount: {forward_m: 0.0, left_m: 0.0, up_m: 0.0, roll_deg: 0.0, pitch_deg: 0.0, yaw_deg: 0.0}
       latency_ms: 0.0
       rate_hz: 20.0
