@@ -54,7 +54,7 @@ def find(search: Row, peers: Array, tracks: Array, weights: Array) -> tuple[int,
     for k in range(len(tracks)):
         distance, position_distance, _ = compare(tracks[k], subject, 0.0, search["timing_s"], search["scratch"])
         if search["trusted"] and not peer["excluded"]:
-            _judge(search, peer, tracks, k, position_distance if search["in_view"] else RULED_OUT)
+            _judge(search, peer, tracks, k, position_distance)
         weights[k] = max(distance, _remembered(search, peer, tracks[k]))  # a cost, until `_choose` weighs it
         if tracks[k]["id"] == peer["last_locked"][direction]:
             held, held_distance = k, distance
@@ -187,19 +187,23 @@ def _remembered(search: Row, peer: Row, track: Row) -> float:
 
 @kernel
 def _judge(search: Row, peer: Row, tracks: Array, k: int, distance: float) -> None:
-    """Average a track's distance into its remembered cost. Only tracks that have come within the gate have one."""
+    """Average a track's distance into its remembered cost. Only tracks that have come within the gate have one.
+
+    One that began outside it gets a second hearing only while both vehicles have GPS. Without that, the gate is wide
+    enough to take a car that is merely overtaking.
+    """
     direction, track = search["direction"], tracks[k]
-    slot = _slot_of(peer, direction, track["id"])
+    slot, seen = _slot_of(peer, direction, track["id"]), min(distance, RULED_OUT) if search["in_view"] else RULED_OUT
     if slot < 0:
-        if distance > search["gate"]:
+        before = _remembered(search, peer, track)
+        if distance > search["gate"] or (before == RULED_OUT and not (search["has_gps"] and peer["hops"] == 0)):
             return
-        before = max(_remembered(search, peer, track), distance)
         slot = _least_useful_slot(peer, direction, tracks)
-        peer["suspects"][direction, slot], peer["suspect_costs"][direction, slot] = track["id"], before
+        peer["suspects"][direction, slot], peer["suspect_costs"][direction, slot] = track["id"], max(before, seen)
     step_s = min((search["stamp_ns"] - peer["judged_ns"][direction]) * SECONDS_PER_NS, 1.0)
     gain = min(step_s / min(max(track["age_s"], 0.1), _MEMORY_S), 1.0)
     cost = peer["suspect_costs"][direction, slot]
-    peer["suspect_costs"][direction, slot] = cost + gain * (min(distance, RULED_OUT) - cost)
+    peer["suspect_costs"][direction, slot] = cost + gain * (seen - cost)
 
 
 @kernel

@@ -47,3 +47,10 @@ def test_a_track_that_fits_another_sender_better_is_left_to_it(simulate):
     del keys["vehicles.rover.gps.outages"]
     announced, silent = (simulate("straight", keys | {"vehicles.car": other | {"radio": on}}) for on in (True, False))
     assert used_aid(silent).locked.any() and not used_aid(announced).locked.any()
+
+
+def test_a_car_that_overtakes_in_a_tunnel_is_not_taken_for_a_hidden_truck(simulate):
+    used = (
+        simulate("tunnel", {"duration_s": 75, "fleets.truck.vehicle.compare": []}).table("aid").query("use == 'used'")
+    )
+    assert len(used) > 300 and used.right_track.all()
