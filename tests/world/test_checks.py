@@ -44,7 +44,7 @@ def path_file(write):
         ({"vehicles.base.filter.assume.gps.pseudoranges": True}, "cannot assume what kind of receiver"),
         ({"network.loss": 30}, "write 0.3"),
         ({"network": {"loss": 0.1, "trace": {"file": "path.csv"}}}, "has no effect beside trace"),
-        ({"gps_outages": [{"start_s": 1, "end_s": 2, "vehicles": 3}]}, "there are 2 to pick from"),
+        ({"gps_outages": [{"start_s": 1, "end_s": 2, "vehicles": 3}]}, "gps_outages.0: 3 vehicles are to lose GPS"),
         ({"gps_zones": [{"from_m": 20, "to_m": 10}]}, "gps_zones.0"),
         ({"gps_zones": [{"from_m": 1, "to_m": 9, "mask": {"elevation_deg": 30}}]}, "pseudoranges"),
         ({"gps_zones": [{"portals": [{"lat_deg": 1, "lon_deg": 1}, {"lat_deg": 2, "lon_deg": 1}]}]}, "`origin"),

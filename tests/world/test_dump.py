@@ -68,3 +68,11 @@ def test_data_and_code_files_are_hashed(write, pair):
         for name, content in (("mine.py", b"two"), ("trace.csv", b"one"))
     }
     assert_reloads(world, write)
+
+
+def test_a_stored_world_of_format_1_still_loads():
+    world = load(Path(__file__).parent / "samples/format-1.yaml")
+    follow = world.vehicles["follow"]
+    assert (world.seed, world.names, world.network.latency_ms.mean) == (7, ["car", "follow", "lead"], 80)
+    assert (follow.controller.model, follow.compare[0].fusion) == ("ploeg", "kalman")
+    assert follow.radar[0].mount.forward_m == 2.25
