@@ -47,6 +47,8 @@ def stated_columns(
         if unit == "frames" and options.frame_rate_hz is None:
             raise InputError(f"{path}: `columns.{key}` needs `frame_rate_hz`")
         stated[quantity.name] = (unit, entries)
+    if options.frame_rate_hz is not None and all(unit != "frames" for unit, _ in stated.values()):
+        raise InputError(f"{path}: `frame_rate_hz` needs a time in frames, as in `columns: {{time_frames: Frame}}`")
     for quantity in quantities:
         if quantity.column and quantity.name not in stated:
             stated[quantity.name] = (next(iter(quantity.kind.units)), (quantity.column,))

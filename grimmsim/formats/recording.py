@@ -20,6 +20,15 @@ from grimmsim.formats.timescales import WEEK_NS, shift_to_utc_ns
 _START_BYTES = 1 << 16
 _BAG_STARTS = (b"#ROSBAG", b"\x89MCAP", b"SQLite format 3")
 FORMAT_NAMES = {"gpx": "GPX", "nmea": "NMEA", "pos": "RTKLIB", "sumo": "SUMO", "bag": "a ROS bag", "table": "a table"}
+_KEY_SERVES = {
+    "columns": ("table", "bag"),
+    "frame_rate_hz": ("table", "bag"),
+    "encoding": ("table", "sumo"),
+    "delimiter": ("table", "sumo"),
+    "decimal": ("table",),
+    "header_line": ("table", "sumo"),
+    "topic": ("bag",),
+}
 
 
 def find_format(source: Any) -> str:
@@ -51,11 +60,11 @@ def read_recording(source: Any, quantities: Sequence[Quantity], content: str = "
     A table is asked for `quantities`. Other formats give what they hold, under the same names.
     """
     path, kind, skip_bad = source.file, find_format(source), source.bad_rows == "skip"
-    if kind not in ("table", "bag"):
-        if content != "position":
-            raise InputError(f"{path}: is read as {FORMAT_NAMES[kind]}, which holds no {content} data")
-        if source.columns:
-            raise InputError(f"{path}: is read as {FORMAT_NAMES[kind]}, which needs no `columns`; remove them")
+    if kind not in ("table", "bag") and content != "position":
+        raise InputError(f"{path}: is read as {FORMAT_NAMES[kind]}, which holds no {content} data")
+    for key, kinds in _KEY_SERVES.items():
+        if kind not in kinds and getattr(source, key, None) not in (None, {}):
+            raise InputError(f"{path}: is read as {FORMAT_NAMES[kind]}, which needs no `{key}`; remove that key")
     if kind == "table":
         rows = read_table(source, [Quantity("time", TIME), *quantities])
     elif kind == "bag":

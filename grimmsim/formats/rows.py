@@ -12,6 +12,7 @@ from grimmsim.timebase import SECONDS_PER_NS
 from grimmsim.words import counted
 
 _MOST_SKIPPED = 0.1  # beyond this share, rows out of order are no glitch but a wrong column or a second recording
+_DAY_S = 86_400
 
 
 @dataclass(frozen=True)
@@ -83,5 +84,7 @@ class Rows:
         cause = f"time runs backwards by {back_s:.6g} s" if back_s else "the time repeats that of the row before"
         if bad.sum() > max(3, _MOST_SKIPPED * len(bad)):
             hint = "is the file sorted by time" if back_s else "is it one vehicle's, with all the digits of its times"
+            if 0.99 * _DAY_S < back_s <= _DAY_S:
+                hint = "are they times of day that pass midnight, and need their dates"
             raise self.error(row, name, f"{cause}, and {bad.sum()} of {len(bad)} rows do not advance; {hint}?")
         return self.without(bad, name, cause)

@@ -156,7 +156,7 @@ def _fit_notices(fits: dict[str, PathFit], is_sumo: bool) -> list[str]:
         residuals = np.concatenate([fits[name].residuals_m for name in names])
         period_s = np.median([fits[name].period_s for name in names])
         fit = f"residual {np.sqrt(np.mean(residuals**2)):.4f} m RMS, {residuals.max():.3f} m at most"
-        notices.append(f"smoothed {whose} over {period_s:.2g} s; {fit}")
+        notices.append(f"smoothed {whose} over {float(f'{period_s:.2g}'):g} s; {fit}")
         if steps := sum(fits[name].steps for name in names):
             advice = "; SUMO changes lane smoothly with --lanechange.duration 3" if is_sumo else ""
             notices.append(f"spread {counted(steps, 'sudden step')} in {whose} over a few seconds{advice}")

@@ -26,6 +26,7 @@ _QUANTITIES = [
 ]
 _JUMP_M = 15.0
 _STANDING_M = 5.0
+_SPARSE_S = 8.0  # milliseconds read as seconds give at least this, up to 125 Hz
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,9 @@ def split_track(track: Rows, max_gap_s: float | None) -> list[Piece]:
     if strays.any():
         track = track.without(strays, "", "the position lies far from those before and after it")
         seconds, metres, jumps = _strides(track, points[~strays])
-    usual_s = max(2.0, 5 * float(np.median(seconds)))
+    if (step_s := float(np.median(seconds))) >= _SPARSE_S:
+        track = track.noting(f"rows are {step_s:.0f} s apart, so the path between is a guess; check the unit of time")
+    usual_s = max(2.0, 5 * step_s)
     long = seconds > (max_gap_s or usual_s)
     gaps = long if max_gap_s else long & ((metres > _STANDING_M) | (seconds > 3600))
     if (bridged := (seconds > usual_s) & ~gaps & ~jumps).any():

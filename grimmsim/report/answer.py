@@ -11,7 +11,8 @@ from grimmsim.report import reading
 from grimmsim.results import aid_graph
 from grimmsim.results.findings import Finding
 from grimmsim.results.result import Result
-from grimmsim.results.text import counted, number
+from grimmsim.results.text import number
+from grimmsim.words import counted
 
 _MOST_NAMED = 3
 

@@ -13,9 +13,10 @@ from grimmsim.report import cells, figures
 from grimmsim.report.answer import Caution
 from grimmsim.report.gallery import Plate, draw_gallery
 from grimmsim.report.page import Interval, Listing, listing, write_page
-from grimmsim.results.text import counted, number
+from grimmsim.results.text import number
 from grimmsim.studies.store import Study
 from grimmsim.studies.swept import SWEPT
+from grimmsim.words import counted
 
 _MOST_VEHICLES = 4  # that get a curve of their own unasked
 _ERROR, _SPREAD, _BESIDE = "Error and honesty", "Spread and differences", "Links, alerts and spacing"

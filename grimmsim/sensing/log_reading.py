@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from grimmsim.errors import InputError
 from grimmsim.formats.cache import per_file
 from grimmsim.formats.positions import FASTEST_MPS, VELOCITY_QUANTITIES, checked_positions, position_quantities
 from grimmsim.formats.quantities import ACCELERATION, ANGLE, ANGULAR_RATE, LENGTH, PLAIN, SPEED, Quantity
@@ -41,6 +42,9 @@ def read_log(settings: Any, quantities: Sequence[Quantity], content: str) -> Row
 
 
 def read_imu(settings: ImuSettings) -> Rows:
+    if settings.latency_ms:
+        mend = f"to take a delay out of a log, add {-settings.latency_ms / 1000:g} to its `time_offset_s` instead"
+        raise InputError(f"{settings.file}: `latency_ms` delays only a simulated IMU; {mend}")
     rows = read_log(settings, _IMU, "imu").in_time_order()
     if len(rows) < 10:
         raise rows.error(None, None, f"has only {counted(len(rows), 'IMU sample')}")

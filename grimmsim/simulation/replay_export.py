@@ -166,6 +166,7 @@ def _drop_simulated(keys: dict[str, Any], notices: list[str]) -> None:
         notices.append("a replay has no ultra-wideband ranging, so its estimates will differ")
     for key in _ONLY_SIMULATED:
         keys.pop(key, None)
+    keys["imu"].pop("latency_ms")
     gps = keys.get("gps", {})
     if gps.get("pseudoranges"):
         notices.append("fixes are exported and pseudoranges are not, so the replay's estimates will differ")

@@ -81,7 +81,8 @@ def test_a_table_reads_the_same_however_it_was_saved(read, form):
     ],
 )
 def test_times_keep_every_nanosecond(read, key, cell, nanoseconds):
-    rows = read(f"Time,E\n{cell},1\n", columns={key: "Time", "east_m": "E"}, frame_rate_hz=30)
+    rate_hz = 30 if key == "time_frames" else None
+    rows = read(f"Time,E\n{cell},1\n", columns={key: "Time", "east_m": "E"}, frame_rate_hz=rate_hz)
     assert rows["time"].tolist() == [nanoseconds]
 
 

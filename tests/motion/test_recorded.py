@@ -159,3 +159,15 @@ def test_a_real_path_keeps_the_speed_that_was_measured_on_it(shared):
     rows = paths.motion("car", RIGID).sample(np.arange(3200) / 10)
     assert np.std(np.hypot(rows[:, VELOCITY], rows[:, VELOCITY + 1]) - pd.read_csv(file).Speed3[:3200]) < 0.12
     assert np.abs(rows[:, YAW_RATE]).max() < 0.4
+
+
+def test_milliseconds_read_as_seconds_get_a_notice(table):
+    steps = np.arange(100)
+    assert "rows are 100 s apart" in load(table(time_s=100 * steps, east_m=2 * steps, north_m=0)).notices[0]
+    assert "apart" not in str(load(table("right.csv", time_s=steps, east_m=2 * steps, north_m=0)).notices)
+
+
+def test_times_of_day_that_pass_midnight_are_named(table):
+    times = pd.date_range("2024-01-01 23:59:30", periods=90, freq="s").strftime("%H:%M:%S")
+    with pytest.raises(InputError, match=r"line 32, .*pass midnight"):
+        load(table(time_iso=times, east_m=10 * np.arange(90), north_m=0))

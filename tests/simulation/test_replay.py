@@ -27,7 +27,7 @@ WORLD = {
     "vehicles": {
         "base": {
             "motion": {"speed_mps": 12},
-            "imu": {"preset": "thesis", "mount": {"yaw_deg": 90, "forward_m": 1}},
+            "imu": {"preset": "thesis", "latency_ms": 2, "mount": {"yaw_deg": 90, "forward_m": 1}},
             "gps": {"preset": "automotive", "latency_ms": 50},
             "radar": "delphi-esr",
             "clock": {"offset_ms": 3},
@@ -141,6 +141,9 @@ def scaled(columns, factor):
         ("imu", scaled(ACCEL, 1 / 9.81), {}, "seem to be in g: use accel_g"),
         ("imu", scaled(ACCEL, 0.01), {}, "increments of velocity"),
         ("imu", scaled(ACCEL[1:] + GYRO[1:], -1), {}, "z axis points down.*roll_deg: 180"),
+        ("imu", lambda rows: rows, {"latency_ms": 20}, "add -0.02 to its `time_offset_s`"),
+        ("imu", lambda rows: rows, {"topic": "/imu"}, "a table, which needs no `topic`"),
+        ("imu", lambda rows: rows, {"frame_rate_hz": 100}, "`frame_rate_hz` needs a time in frames"),
         ("imu", scaled(GYRO, 57.3), {}, "use gyro_dps"),
         ("imu", scaled(GYRO, 1 / 57.3), {}, r"turn rate is 0.01\d+ times"),
         ("imu", scaled(GYRO, -1), {}, "a left turn must be positive"),

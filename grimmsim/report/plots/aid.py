@@ -11,7 +11,7 @@ from grimmsim.report.palette import ALARM, INK
 from grimmsim.report.plots.sheet import AxesLike, Entry, Style, line_entry, literal, name_ticks, sheet
 from grimmsim.results.aid_graph import aid_graph, depth, loops
 from grimmsim.results.result import Result
-from grimmsim.results.text import counted
+from grimmsim.words import counted
 
 _MOST_AS_ARCS = 8
 _MOSTLY_WRONG: Style = {"color": ALARM, "linestyle": "--"}
