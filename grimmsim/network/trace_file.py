@@ -9,11 +9,12 @@ import numpy as np
 from grimmsim.errors import InputError
 from grimmsim.formats.cache import per_file
 from grimmsim.formats.quantities import DURATION, LABEL, NO_TIME, TIME, Quantity
-from grimmsim.formats.rows import Rows, counted
+from grimmsim.formats.rows import Rows
 from grimmsim.network.measured import LONGEST_MEASURED_S, read_rows
 from grimmsim.network.trace_settings import TraceSettings
 from grimmsim.records import Array
 from grimmsim.timebase import NS_PER_S, SECONDS_PER_NS, to_ns
+from grimmsim.words import counted
 
 ENDS = ("sender", "receiver")
 _REACH_PERIODS = 1.5  # a link's first and last rows stand for this long beyond themselves
