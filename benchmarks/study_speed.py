@@ -65,6 +65,7 @@ def speed(seeds: int | None) -> None:
 
 def memory() -> None:
     short = {"duration_s": 3, "vehicles.rover.gps.outages": [{"start_s": 1, "end_s": 3}]}
+    grimmsim.run(grimmsim.load("lane-change", short))  # a worker that compiles would swell the first figure
     peaks = {}
     for runs in (1_000, 10_000):
         peaks[runs] = sweep({"world": "lane-change", "set": short, "seeds": runs}, jobs=1)[1:]
