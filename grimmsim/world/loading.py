@@ -43,13 +43,13 @@ def load(world: WorldLike, overrides: Mapping[str, Any] | None = None, *, allow_
     `allow_code` lets the world name Python code, which is imported only when it runs.
     """
     source = _source_of(world)
-    allow_code = allow_code or (isinstance(world, World) and world._allow_code)
+    allow_code = allow_code or (isinstance(world, World) and world.provenance.allow_code)
     return _build(replace(source, overrides=source.overrides + _listed(overrides)), allow_code)
 
 
 def _source_of(world: WorldLike) -> Source:
     if isinstance(world, World):
-        return world._source or Source(placed(plain(world, keep_classes=True), NOWHERE))
+        return world.provenance.source or Source(placed(plain(world, keep_classes=True), NOWHERE))
     if isinstance(world, Mapping):
         return _extended(placed(world, NOWHERE), ())
     if not isinstance(world, str | os.PathLike):
@@ -120,8 +120,8 @@ def _build(source: Source, allow_code: bool) -> World:
 
     document = resolver.resolve(document, shape, document.place)
     world = _validated(document)
-    world._warnings = (*source.notices, *notices, *check_world(world, document))
-    world._source, world._allow_code = source, allow_code
+    world.provenance.warnings = (*source.notices, *notices, *check_world(world, document))
+    world.provenance.source, world.provenance.allow_code = source, allow_code
     return world
 
 

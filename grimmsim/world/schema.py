@@ -1,6 +1,7 @@
 """The keys at the top of a world."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
 from pydantic import Discriminator, Field, PrivateAttr, Tag, field_validator, model_validator
@@ -23,6 +24,15 @@ MAX_SEED = 2**63 - 1
 _FEW_VEHICLES = 10
 
 _Duration = Annotated[Number, Field(ge=0.001, le=MAX_DURATION_S)]
+
+
+@dataclass
+class Provenance:
+    """What loading noted about a world. It is no part of its settings."""
+
+    source: Any = None  # the loading.Source that it was built from
+    allow_code: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 class RecordSettings(Settings):
@@ -78,9 +88,7 @@ class World(Settings):
     record: RecordSettings = RecordSettings()
     """What a run keeps."""
 
-    _source: Any = PrivateAttr(None)  # the loading.Source that it was built from
-    _allow_code: bool = PrivateAttr(False)
-    _warnings: tuple[str, ...] = PrivateAttr(())
+    _provenance: Provenance = PrivateAttr(default_factory=Provenance)
 
     @field_validator("format")
     @classmethod
@@ -96,7 +104,7 @@ class World(Settings):
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         copy = super().model_copy(update=update)  # immutable parts need no deep copy
         if update:
-            copy._source = None  # overrides must start from the copy's own settings
+            copy._provenance = replace(self._provenance, source=None)  # overrides start from its own settings
         return copy
 
     @property
@@ -111,7 +119,11 @@ class World(Settings):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What looked doubtful when it was loaded."""
-        return self._warnings
+        return self._provenance.warnings
+
+    @property
+    def provenance(self) -> Provenance:
+        return self._provenance
 
     def records(self, table: str) -> bool:
         """Whether a run keeps the table that a key of `record` names."""
