@@ -54,7 +54,7 @@ class CentralFilter:
             if member.gps_error is not None and (gps := member.spec.gps)
         ]
         self._errors = np.array(receivers, float).reshape(-1, _ERROR_COLUMNS)
-        _step_gps_errors(self._mean, self._covariance[INDEPENDENT], self._errors, math.inf)
+        step_gps_errors(self._mean, self._covariance[INDEPENDENT], self._errors, math.inf)
 
     def start(self, vehicle: int, imu: ImuFifo, stamp: Callable[[int], int], start: Start) -> None:
         """`stamp` gives the reading of the vehicle's clock at a time."""
@@ -87,7 +87,7 @@ class CentralFilter:
         elif isinstance(record, GpsFix):
             if len(self._errors) and time_ns > self._errors_ns:
                 span_s, self._errors_ns = (time_ns - self._errors_ns) * SECONDS_PER_NS, time_ns
-                _step_gps_errors(self._mean, self._covariance[INDEPENDENT], self._errors, span_s)
+                step_gps_errors(self._mean, self._covariance[INDEPENDENT], self._errors, span_s)
             seat.member.take_fix(self._arrays, seat.place, record)
         elif isinstance(record, WheelSpeed) and seat.member.takes_wheels:
             seat.member.take_wheels(self._arrays, seat.place, record)
@@ -130,7 +130,7 @@ class CentralFilter:
 
 
 @kernel
-def _step_gps_errors(mean: Array, covariance: Array, errors: Array, span_s: float) -> None:
+def step_gps_errors(mean: Array, covariance: Array, errors: Array, span_s: float) -> None:
     """Carry all receivers' Gauss-Markov errors over a span: e <- r e + noise, with r = exp(-span / time).
 
     The noise of one receiver has variance (1 - r^2) sigma^2, and that of two the correlation sqrt(share share).

@@ -7,7 +7,7 @@ A joint filter lays several vehicles' states end to end, each from its own `offs
 
 import numpy as np
 
-POSITION, VELOCITY, ATTITUDE, ACCEL_BIAS, GYRO_BIAS, CORE_STATES = 0, 3, 6, 9, 12, 15
+POSITION, VELOCITY, ATTITUDE, ACCEL_BIAS, GYRO_BIAS = 0, 3, 6, 9, 12
 
 # The covariance is the sum of its parts. A split filter has two: errors that are the vehicle's own, and errors that
 # other vehicles may share. Any other filter has only the first.

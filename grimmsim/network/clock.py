@@ -14,7 +14,7 @@ class Clock:
         self._drift = settings.drift_ppm * 1e-6 if settings else 0.0
 
     def stamp(self, time_ns: int) -> int:
-        return time_ns + self._offset_ns + round(self._drift * time_ns)
+        return time_ns + self._offset_ns + (round(self._drift * time_ns) if self._drift else 0)
 
     def stamps(self, times_ns: Array) -> Array:
         """The same as `stamp` for each of an array of whole nanoseconds, whose type is kept."""

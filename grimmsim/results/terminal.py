@@ -9,7 +9,8 @@ from rich.console import Console, RenderableType
 
 from grimmsim.results.findings import findings
 from grimmsim.results.result import Result
-from grimmsim.results.text import counted, number, plain, text_table
+from grimmsim.results.text import number, plain, text_table
+from grimmsim.words import counted
 
 _MOST_ROWS = 24  # a longer table is pooled, or cut to its worst rows
 _WORST_ROWS = 5

@@ -22,10 +22,6 @@ def number(value: float) -> str:
     return f"{value:.{min(4, max(0, 2 - math.floor(math.log10(abs(float(f'{value:.3g}'))))))}f}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
-
-
 def plain(text: object, style: str = "") -> Text:
     """Text that is never read as markup or as a terminal's escape sequence."""
     return Text(_CONTROL.sub(lambda found: repr(found[0])[1:-1], str(text)), style=style)

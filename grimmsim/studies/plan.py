@@ -12,13 +12,13 @@ from typing import Any
 import cloudpickle
 
 from grimmsim.errors import InputError, suggestion
-from grimmsim.results.text import counted
 from grimmsim.studies.command import run_command
 from grimmsim.studies.grid import Grid, Label, read_grid
 from grimmsim.studies.identity import code_in, fingerprint
 from grimmsim.studies.requirements import Requirement, parse_requirement
 from grimmsim.studies.settings import MAX_RUNS, StudySettings
 from grimmsim.studies.swept import KEEPABLE, SWEPT
+from grimmsim.words import counted
 from grimmsim.world.document import Place, Section, placed, refusal, refusal_at, shortened
 from grimmsim.world.dump import input_files, input_hashes
 from grimmsim.world.inputs import check_inputs

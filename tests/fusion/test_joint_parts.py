@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import sqrtm
 from scipy.spatial.transform import Rotation
 
-from grimmsim.fusion.central import _step_gps_errors
+from grimmsim.fusion.central import step_gps_errors
 from grimmsim.fusion.joint_feed import FeedWriter, mean_sample
 from grimmsim.fusion.joint_member import Member
 from grimmsim.fusion.joint_returns import return_rows
@@ -75,7 +75,7 @@ def test_gps_errors_keep_their_variance_and_their_common_share():
     errors = np.array([[0, 60, 0.5, 1.5, 1.5, 3], [3, 60, 0.5, 2, 2, 2.0]])
     mean, covariance = np.ones(6), np.zeros((6, 6))
     for _ in range(1000):
-        _step_gps_errors(mean, covariance, errors, 0.6)
+        step_gps_errors(mean, covariance, errors, 0.6)
     assert mean == pytest.approx(np.exp(-10))
     assert covariance[0, [0, 1, 3]] == pytest.approx([2.25, 0, 0.5 * 1.5 * 2])
 
