@@ -40,16 +40,31 @@ def review(peers: Array, stamp_ns: int, fresh_ns: int) -> None:
         peer = peers[row]
         if peer["claim_ns"] < stamp_ns - fresh_ns:
             continue
-        distance, witnesses = _disagreement(peers, row, stamp_ns, fresh_ns)
+        distance, witnesses = _disagreement(peers, row, stamp_ns, fresh_ns, False)
         if peer["excluded"] and witnesses == 0:
             _weigh(peer, True, stamp_ns, _UNWITNESSED_NS)
         elif peer["excluded"]:
             _weigh(peer, distance < _READMIT_BELOW, stamp_ns, _READMIT_AFTER_NS)
-        elif witnesses >= 2 and distance > worst_distance:
+        elif (
+            witnesses > 0
+            and distance > worst_distance
+            and (witnesses >= 2 or _is_worst_of_all(peers, row, stamp_ns, fresh_ns))
+        ):
             worst, worst_distance = row, distance
     for row in range(ME + 1, len(peers)):
         if not peers[row]["excluded"]:
             _weigh(peers[row], row == worst, stamp_ns, _EXCLUDE_AFTER_NS)
+
+
+@kernel
+def _is_worst_of_all(peers: Array, row: int, stamp_ns: int, fresh_ns: int) -> bool:
+    """Two senders that disagree cannot outvote each other, so the excluded get a say: one of those may be sound."""
+    distance, witnesses = _disagreement(peers, row, stamp_ns, fresh_ns, True)
+    for other in range(ME + 1, len(peers)):
+        is_heard = other != row and peers[other]["claim_ns"] >= stamp_ns - fresh_ns
+        if is_heard and _disagreement(peers, other, stamp_ns, fresh_ns, True)[0] >= distance:
+            return False
+    return witnesses >= 2
 
 
 @kernel
@@ -63,13 +78,13 @@ def _weigh(peer: Row, speaks_for_change: bool, stamp_ns: int, needed_ns: int) ->
 
 
 @kernel
-def _disagreement(peers: Array, row: int, stamp_ns: int, fresh_ns: int) -> tuple[float, int]:
+def _disagreement(peers: Array, row: int, stamp_ns: int, fresh_ns: int, hear_all: bool) -> tuple[float, int]:
     """The squared distance of one sender's claim from the weighted mean of the others', and how many they are."""
     east, north = _claimed(peers[row], stamp_ns)
     information, pull_east, pull_north, witnesses = (0.0, 0.0, 0.0), 0.0, 0.0, 0
     for other in range(ME + 1, len(peers)):
         witness = peers[other]
-        if other == row or witness["excluded"] or witness["claim_ns"] < stamp_ns - fresh_ns:
+        if other == row or (witness["excluded"] and not hear_all) or witness["claim_ns"] < stamp_ns - fresh_ns:
             continue
         a, b, c = _inverse(_claim_covariance(witness))
         other_east, other_north = _claimed(witness, stamp_ns)
