@@ -35,7 +35,7 @@ ECEF = [" ".join(f"{x:.4f}" for x in ORIGIN.ecef_from_enu(np.array(p))) for p in
 THE_SAME_TWO_POINTS = {
     "gpx": GPX,
     "gpx after blank lines": "\n\n" + GPX,
-    "gpx in gzip": gzip.compress(GPX.encode()),
+    "gpx in gzip": gzip.compress(GPX.encode(), mtime=0),
     "gpx in utf-16": GPX.encode("utf-16"),
     "nmea": NMEA,
     "nmea among binary messages": NMEA.encode().replace(b"\r\n", b"\r\n\xb5\x62\x00\x01"),

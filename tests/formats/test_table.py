@@ -51,7 +51,7 @@ SAVED_AS = {
     "crlf": CLEAN.replace("\n", "\r\n"),
     "old mac": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.strip(),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "parquet": parquet(CLEAN),
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252")},
 }
@@ -128,7 +128,7 @@ def test_a_blank_is_kept_where_it_has_a_meaning(read):
         ("Time,E,E\n0,1,2\n", r"columns 2 and 3 are both called 'E'"),
         ("Time,E\n", "no rows of data"),
         ("", "is empty"),
-        (gzip.compress(CLEAN.encode())[:-9], "gzip data is damaged or cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "gzip data is damaged or cut short"),
         (b"PK\x03\x04....", "save the sheet as CSV"),
     ],
 )
