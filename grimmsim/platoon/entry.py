@@ -32,21 +32,23 @@ class Entry(NamedTuple):
     enters: float  # and some of its body is in the path within the horizon
 
 
-def entry(placed: Placed, edge_m: float, lane_m: float, horizon_s: float = 0.0) -> Entry:
+def entry(
+    placed: Placed, edge_m: float, lane_m: float, horizon_s: float = 0.0, standing_odds: float = STANDING_ASTRAY
+) -> Entry:
     """`edge_m` is half of the path's width. A body that leaves, stands or is oncoming is taken where it is now.
 
     An oncoming one is past within the horizon, and the slide of its echo from nose to side would pass for a swerve.
     """
-    now = _entry_at(placed, edge_m, lane_m, 0.0)
+    now = _entry_at(placed, edge_m, lane_m, 0.0, standing_odds)
     goes_along = placed.moving_probability >= placed.standing_probability and placed.speed_mps >= -POINTING_MPS
     if not horizon_s or placed.inward_mps <= 0 or not goes_along:
         return now
     nose_s = placed.length_m / 2 / max(math.hypot(placed.speed_mps, placed.lateral_mps), POINTING_MPS)
-    later = _entry_at(placed, edge_m, lane_m, horizon_s + nose_s)
+    later = _entry_at(placed, edge_m, lane_m, horizon_s + nose_s, standing_odds)
     return Entry(max(now.astray, later.astray), max(now.enters, later.enters))
 
 
-def _entry_at(placed: Placed, edge_m: float, lane_m: float, after_s: float) -> Entry:
+def _entry_at(placed: Placed, edge_m: float, lane_m: float, after_s: float, standing_odds: float) -> Entry:
     side_m = max(abs(placed.offset_m) - placed.inward_mps * after_s, 0.0) - placed.width_m / 2
     variance = placed.offset_sigma_m**2 + 2 * after_s * placed.drift_covariance_m2ps
     variance += (after_s * placed.lateral_sigma_mps) ** 2
@@ -54,6 +56,6 @@ def _entry_at(placed: Placed, edge_m: float, lane_m: float, after_s: float) -> E
     short_m = min(side_m - (lane_m - CAR[1] / 2), 0.0)
     keeping = math.exp(-(short_m**2) / (2 * spread)) / math.sqrt(math.tau * spread) * lane_m
     astray = placed.moving_probability * MOVING_ASTRAY / (MOVING_ASTRAY + keeping)
-    astray += placed.standing_probability * STANDING_ASTRAY / (STANDING_ASTRAY + keeping)
+    astray += placed.standing_probability * standing_odds / (standing_odds + keeping)
     inside = math.erfc((side_m - edge_m) / math.sqrt(2 * variance + 1e-12)) / 2
     return Entry(astray, astray * inside)
