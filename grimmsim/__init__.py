@@ -13,6 +13,8 @@ _HOMES = {
     "World": "grimmsim.world.schema",
     "load": "grimmsim.world.loading",
     "run": "grimmsim.simulation.run",
+    "start": "grimmsim.simulation.run",
+    "Simulation": "grimmsim.simulation.stepping",
     "Result": "grimmsim.results.result",
     "open_run": "grimmsim.results.result",
     "replay": "grimmsim.simulation.run",

@@ -31,6 +31,9 @@ def command(
     no_report: NoReport = False,
     overwrite: Overwrite = False,
     allow_code: AllowCode = False,
+    realtime: Annotated[
+        bool, typer.Option("--realtime", help="Keep to the wall clock, and report where the run fell behind it.")
+    ] = False,
 ) -> None:
     """Simulate a world, print its summary, and store its tables and report."""
     from grimmsim.world.loading import load
@@ -38,10 +41,12 @@ def command(
     loaded = load(world, parse_overrides(settings), allow_code=allow_code)
     if loaded.is_replay:
         raise InputError(f"{world}: its sensors are read from logs; run it with `grimmsim replay`")
-    run_and_store(loaded, seed, out, overwrite, no_report)
+    run_and_store(loaded, seed, out, overwrite, no_report, realtime=realtime)
 
 
-def run_and_store(world: "World", seed: int | None, out: Path | None, overwrite: bool, no_report: bool) -> None:
+def run_and_store(
+    world: "World", seed: int | None, out: Path | None, overwrite: bool, no_report: bool, *, realtime: bool = False
+) -> None:
     from grimmsim.world.schema import MAX_SEED
 
     if seed is not None and not 0 <= seed <= MAX_SEED:
@@ -53,15 +58,17 @@ def run_and_store(world: "World", seed: int | None, out: Path | None, overwrite:
     formats = figure_formats(out) if out else []  # exported figures are drawn again, not just dropped
     announce_compiling()
     from grimmsim.results.terminal import print_summary
-    from grimmsim.simulation.run import run
+    from grimmsim.simulation.run import start
 
     with progress_bar("Simulating") as advance:
-        result = run(world, seed, progress=advance)
+        result = start(world, seed, realtime=realtime).finish(advance)
     # Stored first, so that nothing which goes wrong in showing the results can cost them.
     try:
         folder = result.save(out, overwrite=overwrite) if out else _save_in_new_folder(result, world.name)
     finally:
         print_summary(result, console)
+    if realtime:
+        say(f"\nOverruns of the wall clock: {len(result.arrays('overruns'))}")
     say(f"\nResults: {folder}")
     if not no_report:
         _draw(result, folder, formats)

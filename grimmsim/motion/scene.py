@@ -63,6 +63,13 @@ class Scene:
             self._rows_ns = time_ns
         return self._rows
 
+    def peek(self, time_ns: int) -> Array:
+        """A copy of `at`, which is not remembered: a command later in this instant may still change an acceleration."""
+        was_known = time_ns == self._rows_ns
+        rows = self.at(time_ns).copy()
+        self._rows_ns = time_ns if was_known else None
+        return rows
+
     def neighbours(self, time_ns: int) -> Array:
         """The index that `neighbours.within` searches. It holds until this is called for another instant."""
         if time_ns != self._index_ns:

@@ -7,14 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from grimmsim.core.timebase import SECONDS_PER_NS, ticks
+from grimmsim.core.table import Table
+from grimmsim.core.timebase import NS_PER_S, SECONDS_PER_NS, ticks
+from grimmsim.errors import InputError
 from grimmsim.motion.driven.bicycle import Bicycle
 from grimmsim.motion.driven.idm import Idm
 from grimmsim.motion.driven.lane_ahead import forward_part, next_ahead
 from grimmsim.motion.driven.motion import Driven
 from grimmsim.motion.protocol import SPAN_TOLERANCE_S
 from grimmsim.motion.truth import VELOCITY
-from grimmsim.platoon.control.protocol import Command, Limits
+from grimmsim.platoon.control.protocol import COMMANDED, Command, Limits
 from grimmsim.platoon.control.settings import IdmSettings
 from grimmsim.records import Array
 from grimmsim.results.recording import Recording
@@ -25,17 +27,20 @@ from grimmsim.simulation.timeline import Stage
 
 
 class Human:
-    mode = "idm"
-
     def __init__(self, settings: IdmSettings, limits: Limits) -> None:
         self._model = Idm(**settings.model_dump(exclude={"model", "lag_s", "rate_hz"}))
         self._limits = limits
+        self.order: Command | None = None
+
+    @property
+    def mode(self) -> str:
+        return COMMANDED if self.order else "idm"
 
     def desired_gap_m(self, speed_mps: float) -> float:
         return self._model.desired_gap_m(speed_mps)
 
     def decide(self, speed_mps: float, gap_m: float, closing_mps: float) -> Command:
-        return Command(self._limits.clip(self._model.command(speed_mps, gap_m, closing_mps)))
+        return self.order or Command(self._limits.clip(self._model.command(speed_mps, gap_m, closing_mps)))
 
 
 class Driving:
@@ -64,12 +69,42 @@ class Driving:
             engine.timeline.every(
                 ticks(rate_hz), Stage.CONTROL, partial(self._control, group, humans, ends_ns), group[0]
             )
-        drivers: dict[int, Driver] = dict(self._humans)
-        drivers |= {vehicle: agent.autopilot for vehicle, agent in engine.agents.items() if agent.autopilot}
-        self._log = DrivingLog(engine, self._road, drivers, self._commands)
+        self._drivers: dict[int, Driver] = dict(self._humans)
+        self._drivers |= {vehicle: agent.autopilot for vehicle, agent in engine.agents.items() if agent.autopilot}
+        self._log = DrivingLog(engine, self._road, self._drivers, self._commands)
+        self._orders: list[tuple[float, int, float | None, float | None]] = []
+
+    def order(self, vehicle: int, command: Command | None) -> None:
+        """Put a command from outside in the place of the driver's own, or with None take it away."""
+        name = self._engine.names[vehicle]
+        kind = self._engine.world.vehicles[name].type
+        held = None
+        if command:
+            if command.steer_rad is not None and not isinstance(self._motions[vehicle], Bicycle):
+                raise InputError(f"'{name}' cannot be steered: its `controller` needs `steering`")
+            accel_mps2 = Limits(kind.max_accel_mps2, kind.max_brake_mps2).clip(float(command.accel_mps2))
+            held = Command(accel_mps2, command.steer_rad)
+        if held != self._drivers[vehicle].order:
+            self._drivers[vehicle].order = held
+            values = (held.accel_mps2, held.steer_rad) if held else (None, None)
+            self._orders.append((self._engine.timeline.now_ns / NS_PER_S, vehicle, *values))
 
     def finish(self, recording: Recording) -> Mapping[str, TableSource]:
-        return self._log.tables(recording.warnings)
+        tables = self._log.tables(recording.warnings)
+        if self._orders:
+            times_s, vehicles, accels, steers = np.array(self._orders, float).T
+            columns = {
+                "time_s": times_s,
+                "vehicle": vehicles.astype(np.int32),
+                "accel_mps2": accels,
+                "steer_rad": steers,
+            }
+            tables["commands"] = Table(columns, {"vehicle": self._engine.names})
+            recording.warnings.append(
+                "vehicles were commanded from outside, so the world and the seed alone do not give this run: "
+                "see the table `commands`"
+            )
+        return tables
 
     def _control(self, group: list[int], humans: Array, ends_ns: Iterator[int], time_ns: int) -> None:
         """Each vehicle decides, and its truth and its IMU's samples are made up to the next decision."""

@@ -15,7 +15,7 @@ from grimmsim.geometry.road.foot import direction_at, foot_near
 from grimmsim.motion.driven.lane_ahead import SIGHT_M, forward_part, next_ahead
 from grimmsim.motion.overlap import Overlap, extent
 from grimmsim.motion.truth import ACCELERATION, ALONG, POSITION, VELOCITY, YAW
-from grimmsim.platoon.control.protocol import CRUISE, EMERGENCY, Command
+from grimmsim.platoon.control.protocol import COMMANDED, CRUISE, EMERGENCY, Command
 from grimmsim.platoon.control.spacing import BLIND
 from grimmsim.records import Array
 from grimmsim.results.lane_keeping import LaneKeeping
@@ -27,7 +27,7 @@ from grimmsim.simulation.timeline import Stage
 
 _GAP_WATCH_HZ = 20  # whatever the rate of recording
 _MODES = (CRUISE, "acc", "path", "ploeg", "idm")  # any others are numbered as they appear
-_FOLLOWING_NOTHING = (CRUISE, BLIND, EMERGENCY)
+_FOLLOWING_NOTHING = (CRUISE, BLIND, EMERGENCY, COMMANDED)
 _CODES = ("vehicle", "ahead", "mode")
 _COLUMNS = (
     *("time_s", *_CODES, "gap_m", "desired_gap_m", "gap_error_m"),
@@ -36,6 +36,8 @@ _COLUMNS = (
 
 
 class Driver(Protocol):
+    order: Command | None
+
     @property
     def mode(self) -> str: ...
 

@@ -2,11 +2,16 @@
 
 from collections.abc import Callable, Generator, Iterable
 from enum import IntEnum
+from time import monotonic
 from typing import Any
 
 import simpy
+import simpy.rt
+
+from grimmsim.core.timebase import SECONDS_PER_NS
 
 Action = Callable[[int], None]  # is given the true time
+_BEFORE_ALL = -2  # in place of a vehicle
 
 
 class Stage(IntEnum):
@@ -31,12 +36,36 @@ class _Instant(simpy.Event):
         env.schedule(self, priority, delay_ns)
 
 
+class _Environment(simpy.rt.RealtimeEnvironment):
+    """Runs as fast as it can, until it is paced. Then SimPy holds each event back until its time on the wall clock."""
+
+    step = simpy.Environment.step  # type: ignore[assignment]
+
+    def __init__(self) -> None:
+        super().__init__(factor=SECONDS_PER_NS, strict=False)
+
+    def pace(self, on_event: Callable[[int, float], None]) -> None:
+        """From the first event after time 0, `on_event` gets each one's time and how late it ended, in seconds."""
+        has_begun = False
+
+        def paced_step() -> None:
+            nonlocal has_begun
+            if not has_begun and self.peek() > 0:
+                has_begun = True
+                self.sync()
+            simpy.rt.RealtimeEnvironment.step(self)
+            if has_begun:
+                on_event(int(self.now), monotonic() - self.real_start - self.now * self.factor)
+
+        self.step = paced_step  # type: ignore[method-assign]
+
+
 class Timeline:
     """Runs actions at true times in [0, end)."""
 
     def __init__(self, end_ns: int) -> None:
         self.end_ns = end_ns
-        self._env = simpy.Environment()
+        self._env = _Environment()
 
     @property
     def now_ns(self) -> int:
@@ -51,8 +80,16 @@ class Timeline:
         event = _Instant(self._env, time_ns - self.now_ns, _priority(stage, vehicle, rank))
         event.callbacks.append(lambda _: action(time_ns))
 
-    def run(self) -> None:
-        self._env.run(until=self.end_ns)
+    def pace(self, on_event: Callable[[int, float], None]) -> None:
+        """Keep to the wall clock. `on_event` gets each event's true time, and the seconds by which it ended late."""
+        self._env.pace(on_event)
+
+    def run(self, until_ns: int | None = None, before: Stage = Stage.MOTION) -> None:
+        """Run to the end, or else stop at an instant with the stages from `before` on still to come."""
+        if until_ns is not None and until_ns < self.end_ns:
+            self._env.run(_Instant(self._env, until_ns - self.now_ns, _priority(before, _BEFORE_ALL, 0)))
+        elif self.now_ns < self.end_ns:
+            self._env.run(until=self.end_ns)
 
     def _repeat(self, instants: Iterable[int], priority: int, action: Action) -> Generator[simpy.Event, None, None]:
         env, last_ns = self._env, self.now_ns

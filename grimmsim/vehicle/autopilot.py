@@ -1,12 +1,14 @@
 """A vehicle's controller, steering and emergency brake, with what they need from the rest of the vehicle."""
 
+from copy import copy
+
 from grimmsim.core.timebase import SECONDS_PER_NS, to_ns
 from grimmsim.messages.bulletin import Broadcast
 from grimmsim.platoon.bodies import Bodies
 from grimmsim.platoon.control.emergency import EmergencyBrake, Obstacle, ObstacleFinder, OwnMotion
 from grimmsim.platoon.control.inputs import Listener, TargetSelector, forward_speed
 from grimmsim.platoon.control.laws import wheel_angle_rad
-from grimmsim.platoon.control.protocol import EMERGENCY, Command, Line, Situation, Target
+from grimmsim.platoon.control.protocol import COMMANDED, EMERGENCY, Command, Line, Situation, Target
 from grimmsim.platoon.control.registry import CONTROLLERS
 from grimmsim.platoon.ego_path import EgoPath
 from grimmsim.platoon.monitor.assessment import Assessment, Level
@@ -28,6 +30,7 @@ class Autopilot:
         assert settings is not None
         self.controller = CONTROLLERS[type(settings)](settings, config.limits)
         self.command = Command(0.0)
+        self.order: Command | None = None  # from outside; it takes the place of the controller's command
         self.leads = False  # it has stopped following the member ahead, so those behind must go by it
         self._settings = settings
         self._vehicle = config.spec
@@ -53,7 +56,9 @@ class Autopilot:
 
     @property
     def mode(self) -> str:
-        return EMERGENCY if self._brake and self._brake.is_braking else self.controller.mode
+        if self._brake and self._brake.is_braking:
+            return EMERGENCY
+        return COMMANDED if self.order else self.controller.mode
 
     @property
     def announced_mps2(self) -> float:
@@ -104,7 +109,8 @@ class Autopilot:
             level=level,
             line=line,
         )
-        self.command = command = self.controller.step(situation)
+        decided = self.controller.step(situation)  # also under an order, so that it is ready to take over
+        self.command = command = copy(self.order) if self.order else decided
         if self._settings.steering and line and command.steer_rad is None:
             command.steer_rad = wheel_angle_rad(self._settings.steering, self._vehicle.length_m, speed_mps, line)
         if self._brake:

@@ -7,6 +7,7 @@ from grimmsim.platoon.monitor.assessment import Level
 
 CRUISE = "cruise"  # the mode of a controller that follows nothing
 EMERGENCY = "emergency"
+COMMANDED = "commanded"  # from outside the simulation
 
 
 @dataclass(frozen=True)

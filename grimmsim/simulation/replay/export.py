@@ -13,7 +13,7 @@ from grimmsim.results.export.folder import export_folder
 from grimmsim.results.result import Result, open_run
 from grimmsim.simulation.replay.tape import Tape
 from grimmsim.simulation.run import run as run_world
-from grimmsim.simulation.run import run_engine
+from grimmsim.simulation.stepping import Simulation
 from grimmsim.world.dump import input_hashes, to_yaml
 from grimmsim.world.loading import load
 from grimmsim.world.schema import World
@@ -42,7 +42,9 @@ def export_measurements(
     if not tape.has_logs:
         raise InputError(f"{run}: no vehicle has sensors, so there are no measurements")
     with export_folder(folder, overwrite, stored) as staging:
-        simulated = run_engine(tape.engine)
+        simulation = Simulation(tape.engine)
+        simulation.repeat_commands(stored)
+        simulated = simulation.finish()
         _require_same(run, stored, simulated)
         for is_exact in (False, True) if tape.fits_usual_logs else (True,):
             document, notices = tape.write(staging, is_exact)
