@@ -1,13 +1,13 @@
 """Holding two solutions for one vehicle against each other, in the horizontal plane."""
 
 import math
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from grimmsim.core.arrays import blank
 from grimmsim.core.kernels import kernel
+from grimmsim.core.risk import sigmas_for
 from grimmsim.fusion.integrity.model import APART_RISK
 from grimmsim.geometry.rotation import wrap
 from grimmsim.records import ESTIMATE, Array
@@ -46,7 +46,7 @@ def separation(whole: Array, subset: Array, unmodelled_share: float) -> float:
 def covering(estimate: Array, other: Array, probability: float, integrity_risk: float) -> Array:
     """An ESTIMATE with the error that it has on average, and how far that reaches, if another may be the right one."""
     is_likely = probability > integrity_risk
-    reach_sigmas = -NormalDist().inv_cdf(0.5 * integrity_risk / probability) if is_likely else math.nan
+    reach_sigmas = sigmas_for(integrity_risk / probability) if is_likely else math.nan
     blended = blank(1, ESTIMATE)
     _blend(estimate, other, probability, reach_sigmas, blended)
     return blended

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from grimmsim.core.risk import sigmas_for
 from grimmsim.core.table import Table
 from grimmsim.core.timebase import NS_PER_S
 from grimmsim.motion import truth as true
 from grimmsim.records import Array
 from grimmsim.results import recording as kept
-from grimmsim.results.integrity import AXES, protection_level, sigmas_for
+from grimmsim.results.integrity import AXES, protection_level
 from grimmsim.results.recording import PHASES, Recording
 
 _MOTION = ("east_m", "north_m", "up_m", "east_mps", "north_mps", "up_mps")

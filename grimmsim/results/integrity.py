@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -25,11 +24,6 @@ ALERT_LIMITS_M = {
 }
 AVAILABILITIES = {f"available_{name}_share": limits_m for name, limits_m in ALERT_LIMITS_M.items()}
 _WHEN = {"outage": "In the outage", "all": "Over the run", "cold_start": "In the cold start"}
-
-
-def sigmas_for(risk: float) -> float:
-    """k, such that a Gaussian error lies beyond k sigmas, on either side, with the probability `risk`."""
-    return -NormalDist().inv_cdf(risk / 2)
 
 
 def protection_level(sigma_m: Array, reach_m: Array, k: Array) -> Array:

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import grimmsim
+from grimmsim.core.risk import sigmas_for
 from grimmsim.fusion.integrity import model
 from grimmsim.fusion.integrity.arcs import arc_reach_m
 from grimmsim.fusion.integrity.pulls import _add, _read, _review
@@ -52,7 +53,7 @@ def test_of_two_that_disagree_neither_is_convicted_and_both_are_covered():
 
 @pytest.mark.parametrize("risk", [0.9, 0.3, 1e-3, 1e-9, 1e-15])
 def test_the_multiplier_of_a_risk_is_the_normal_quantile(risk):
-    assert sigmas_within(risk) == pytest.approx(stats.norm.isf(risk / 2), rel=1e-6)
+    assert [sigmas_for(risk), sigmas_within(risk)] == pytest.approx([stats.norm.isf(risk / 2)] * 2, rel=1e-6)
 
 
 @pytest.mark.parametrize(("bias", "trips"), [(0.0, False), (1.0, True)])
@@ -112,7 +113,7 @@ def test_with_no_witness_the_receiver_stays_and_the_level_covers_both():
 
 
 def test_late_messages_delay_a_decision_by_their_latency_and_change_nothing_else():
-    runs = [dragged({"network.latency_ms": ms, "network.loss": 0}) for ms in (20, 160)]
+    runs = [dragged({"network.latency_ms": ms, "network.loss": 0}) for ms in (120, 260)]
     prompt, late = (each.table("exclusions") for each in runs)
     assert len(prompt) and prompt.drop(columns="time_s").equals(late.drop(columns="time_s"))
     prompt_s, late_s = (each.table("faults").time_to_find_s.item() for each in runs)

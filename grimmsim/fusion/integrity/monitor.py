@@ -1,11 +1,11 @@
 """The integrity monitor of one filter: it weighs the hypotheses of model.py twice a second, and acts on them."""
 
 import math
-from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from grimmsim.core.risk import sigmas_for
 from grimmsim.core.timebase import NS_PER_S
 from grimmsim.fusion.association.peers import ME
 from grimmsim.fusion.comparing import covering, excess, separation
@@ -46,14 +46,14 @@ class IntegrityMonitor:
     """
 
     kind = "integrity"
-    order = 90
+    order = 45  # before the broadcasts of its instant, which come late and would each time rewind the filter
 
     def __init__(self, main: AidedSolution, fallback: Fallback, imu: ImuFifo, settings: FilterSettings) -> None:
         self._main = main
         self._fallback = fallback
         self._imu = imu
         self._integrity_risk = settings.integrity_risk
-        self._sigmas = -NormalDist().inv_cdf(0.5 * settings.integrity_risk)
+        self._sigmas = sigmas_for(settings.integrity_risk)
         self._covers_senders = main.rule.is_cautious
         self._is_aided_beside_gps = settings.aid == "always"
         self._hears_beside_gps = main.policy["always"].item()

@@ -1,11 +1,11 @@
 """A lane camera as a measurement of the filter's state, under the hypotheses of hypotheses.py."""
 
 import math
-from statistics import NormalDist
 
 import numpy as np
 
 from grimmsim.core.kernels import kernel
+from grimmsim.core.risk import sigmas_for
 from grimmsim.core.timebase import SECONDS_PER_NS
 from grimmsim.geometry.rotation import vector_at
 from grimmsim.navigation.innovation import Innovation, Verdict, chi_square_limit
@@ -98,7 +98,7 @@ class LaneModel:
         told["map_shift_m"] = slot.settings.map_shift_m
         told["gate"] = chi_square_limit(_GATE_PROBABILITY, 2)
         told["least_probability"] = _RISK_SHARE * min(risk, 1e-3)
-        told["integrity_risk"], told["protection_sigmas"] = risk, -NormalDist().inv_cdf(0.5 * risk)
+        told["integrity_risk"], told["protection_sigmas"] = risk, sigmas_for(risk)
 
         self.hypotheses = np.zeros(1, HYPOTHESES)
         slot.remember(self.hypotheses)
