@@ -1,5 +1,6 @@
 """`grimmsim sweep`: a study's every cell, for every seed."""
 
+import math
 import re
 import time
 from collections.abc import Callable, Iterator
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from grimmsim.studies.store import Study
 
 _LOG_EVERY_S = 30.0  # where there is no terminal to draw a bar on
-_MOST_WARNINGS = 5
+_MOST_WARNINGS = 3
 
 
 def command(
@@ -78,14 +79,14 @@ def command(
 
 
 def _conclude(study: "Study", warnings: list[str], no_report: bool, formats: list[str]) -> None:
+    from grimmsim.report.study.terminal import LINES, print_study
     from grimmsim.results.manifest import PAPER, REPORT
     from grimmsim.results.written import our_files
-    from grimmsim.studies.paper.terminal import print_study
 
-    print_study(study, console)
+    warning_lines = sum(math.ceil(len(f"Warning: {text}") / console.width) for text in _abridged(warnings))
+    print_study(study, console, LINES - warning_lines)
     _warn_of(warnings)
-    say(f"\nResults: {study.folder}")
-    say(f"Tables:  {study.folder / PAPER}, as LaTeX, Markdown and CSV")
+    say(f"\nResults: {study.folder}, with every table for print in {PAPER}/")
     if REPORT in our_files(study.folder):  # it would have gone, had the tables changed
         say(f"Report:  {study.folder / REPORT}")
     elif not no_report:
@@ -100,10 +101,13 @@ def _conclude(study: "Study", warnings: list[str], no_report: bool, formats: lis
 
 
 def _warn_of(warnings: list[str]) -> None:
-    for warning in warnings[:_MOST_WARNINGS]:
+    for warning in _abridged(warnings):
         warn(warning)
-    if warnings[_MOST_WARNINGS:]:
-        warn(f"The report lists these warnings and {len(warnings) - _MOST_WARNINGS} more.")
+
+
+def _abridged(warnings: list[str]) -> list[str]:
+    more = len(warnings) - _MOST_WARNINGS
+    return warnings[:_MOST_WARNINGS] + [f"The report and study.json list these warnings and {more} more."] * (more > 0)
 
 
 @contextmanager

@@ -130,7 +130,7 @@ def test_file_names_are_safe_and_distinct(convoy):
 
 
 def test_a_studys_page_answers_its_requirement(study_page):
-    assert "The requirement mean_m < 2.5 is met in 4 of 6 cells." in text_of(study_page)
+    assert "The requirement mean_m < 2.5 is met in 4 of 6 cells" in text_of(study_page)
     assert "<b>some" not in study_page.read_text(encoding="utf-8")
 
 

@@ -10,8 +10,8 @@ import grimmsim
 from grimmsim.report import figures
 from grimmsim.report.study import answer as study_answer
 from grimmsim.report.study.plates import plates
+from grimmsim.report.study.terminal import print_study
 from grimmsim.report.study_page import write_study_report
-from grimmsim.studies.paper.terminal import print_study
 
 
 def legend_words(figure):
@@ -63,4 +63,4 @@ def test_a_study_of_the_first_release_gets_its_page(tmp_path):
     assert "<figure" in write_study_report(old, tmp_path).read_text(encoding="utf-8")
     console = Console(file=io.StringIO())
     print_study(old, console)
-    assert "Horizontal error" in console.file.getvalue()
+    assert "p95_m < 3 (007) is met in 2 of 2 cells" in console.file.getvalue()

@@ -8,10 +8,10 @@ from grimmsim.navigation.settings import NavigationSettings
 from grimmsim.navigation.smoother import WholeLog, smooth
 from grimmsim.records import GpsFix, Start
 from grimmsim.report.run_page import write_report
+from grimmsim.report.study.terminal import print_study
 from grimmsim.results.terminal import print_summary
 from grimmsim.simulation.replay.export import export_measurements
 from grimmsim.specs import GpsSpec, ImuSpec, TriadSpec, VehicleSpec
-from grimmsim.studies.paper.terminal import print_study
 
 BENDS = [{"arc_m": 120, "radius_m": radius} for radius in (90, -70, 150, -100, 60, -200)]
 OUTAGE = [{"start_s": 20, "end_s": 35}]

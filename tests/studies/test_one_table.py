@@ -10,7 +10,7 @@ import pytest
 from rich.console import Console
 
 from grimmsim.report import study_page
-from grimmsim.studies.paper.terminal import print_study
+from grimmsim.report.study.terminal import print_study
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +45,7 @@ def test_each_table_of_the_page_and_its_downloads_is_one_of_paper(study, page):
 
 def test_the_terminal_prints_the_same_figures(study):
     console = Console(file=io.StringIO(), width=200)
-    print_study(study, console)
+    print_study(study, console, lines=40)
     for row in (*markdown_rows(study, "cells"), *markdown_rows(study, "requirements")):
         assert re.search(" +".join(map(re.escape, row)), console.file.getvalue())
 

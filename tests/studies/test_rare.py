@@ -12,9 +12,9 @@ from rich.console import Console
 from scipy import stats
 
 import grimmsim
+from grimmsim.report.study.terminal import print_study
 from grimmsim.studies.archive.digest import Digest
 from grimmsim.studies.archive.repeat import stored_world
-from grimmsim.studies.paper.terminal import print_study
 from grimmsim.studies.planning.plan import load_plan
 from grimmsim.studies.planning.requirements import parse_requirement
 from grimmsim.studies.rare.event import EventReader

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from grimmsim.studies.archive.digest import SAMPLE, Digest, ErrorSeries, read_digest
 from grimmsim.studies.statistics.intervals import Moments, anees_band, honesty
@@ -60,6 +60,22 @@ def test_a_percentiles_interval_counts_runs_and_not_samples():
         return low < true < high
 
     assert 0.88 <= np.mean([covers(repeats=10) for _ in range(150)]) < 0.995
+
+
+@pytest.mark.parametrize("runs", [5, 20])
+def test_a_percentiles_high_end_holds_where_errors_change_slowly(runs):
+    """It holds by often being endless. Counting samples as independent, as the sibling does, would be far too sure."""
+    rng = np.random.default_rng(4)
+    true, kept = np.sqrt(-2 * np.log(0.05)), np.exp(-1 / 200)
+
+    def high_ends():
+        steps = rng.normal(size=(runs, 2, 200)) * np.r_[1, np.full(199, np.sqrt(1 - kept**2))]
+        errors = np.hypot(*signal.lfilter([1], [1, -kept], steps).swapaxes(0, 1))
+        by_samples = np.quantile(errors, 0.95 + 1.96 * np.sqrt(0.95 * 0.05 / errors.size))
+        return pooled(errors).interval(0.95)[1], by_samples
+
+    ours, sibling = np.mean([np.greater(high_ends(), true) for _ in range(150)], axis=0)
+    assert ours > 0.9 and sibling < 0.6
 
 
 def test_outage_figures_of_a_worked_case():

@@ -9,7 +9,7 @@ from rich.console import Console
 from scipy import stats
 
 import grimmsim
-from grimmsim.studies.paper.terminal import print_study
+from grimmsim.report.study.terminal import print_study
 from grimmsim.studies.store import open_study
 
 pytestmark = pytest.mark.slow
@@ -91,7 +91,7 @@ def test_requirements_say_which_cells_meet_them(study):
 
 def test_every_form_of_the_table_shows_labels_as_typed_and_says_what_is_pooled(study):
     console = Console(file=io.StringIO(), width=80)
-    print_study(open_study(study.folder), console)
+    print_study(open_study(study.folder), console, lines=40)
     for text in (
         console.file.getvalue(),
         *((study.folder / "paper" / f"cells.{end}").read_text() for end in ("md", "tex")),

@@ -22,7 +22,13 @@ def sentences(study: Study) -> Iterator[str]:
     yield from printed.sentences(study)
     for requirement in study.requirements:
         yield "The requirement " + views.verdict_sentences(requirement.text, cells.verdicts(study, requirement))
-    yield from _collisions(study)
+    yield from collisions(study)
+    yield from findings(study)
+    yield from yardsticks(study)
+
+
+def findings(study: Study) -> Iterator[str]:
+    """What the study shows of faults, and of its monitors or else its errors."""
     yield from _faults(study)
     if views.is_about_monitors(study):
         monitor = next((each.monitor for each in study.requirements if each.table == "monitor_scores"), None) or "own"
@@ -31,6 +37,9 @@ def sentences(study: Study) -> Iterator[str]:
     elif not (rows := _judged_rows(study)).empty:
         yield from _contrasts(study, "cells" if "vehicle" in rows else "fleet", "mean_m", rows.iloc[0])
         yield from _errors(study, rows[rows["phase"] == cells.main_phase(rows)])
+
+
+def yardsticks(study: Study) -> Iterator[str]:
     for name, model in study.yardsticks.items():
         if (study.cells["filter"] == name).any():
             yield f"Filter '{name}' is a yardstick, not a design: {EXPLANATIONS[model]}."
@@ -133,7 +142,7 @@ def _contrasts(study: Study, table: str, metric: str, judged: Mapping[str, Any])
         yield f"At most, {change}."
 
 
-def _collisions(study: Study) -> Iterator[str]:
+def collisions(study: Study) -> Iterator[str]:
     if views.has_collisions(study):
         runs = study.table("per_run/collisions")
         yield (

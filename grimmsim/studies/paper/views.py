@@ -91,27 +91,45 @@ def verdicts(study: Study) -> pd.DataFrame:
 
 
 def verdict_sentences(text: str, rows: pd.DataFrame) -> str:
-    """One requirement's verdict over the cells, with its doubt and what would settle it."""
-    met = int(rows["met"].sum())
+    """One requirement's verdict over the cells, why any of it is in doubt, and what would settle that."""
+    said = verdict_sentence(text, rows)
     unsure = rows[~rows["beyond_doubt"]]
-    if len(rows) == 1:
-        said = f"{text} is {'met' if met else 'not met'}, " + (
-            "beyond doubt" if unsure.empty else "but that is in doubt"
-        )
-    elif unsure.empty:
-        said = f"{text} is met in {met} of {len(rows):,} cells. Each verdict is beyond doubt"
-    else:
-        sure = f" Of those, {(rows['met'] & rows['beyond_doubt']).sum() or 'none'} can be relied on." * bool(met)
-        said = f"{text} is met in {met} of {len(rows):,} cells.{sure} {counted(len(unsure), 'verdict')} remain"
-        said += "s" * (len(unsure) == 1) + " in doubt"
-    if len(rows) == len(unsure) == 1 and (ends := interval_text(rows.iloc[0])):
-        said += f" (the 95 % bounds are {ends})"
     if unsure.empty or "seeds_needed" not in rows:  # the first release did not store it
-        return said + "."
-    if len(open_rows := unsure[unsure["seeds_needed"].notna()]):
-        which = "that" if len(open_rows) == len(unsure) else f"{len(open_rows)} of them"
-        return f"{said}: {to_settle(open_rows.loc[open_rows['seeds_needed'].idxmax()])} would settle {which}."
-    return f"{said}: {to_settle(unsure.iloc[0])}."
+        return said
+    open_rows = unsure[unsure["seeds_needed"].notna()].sort_values("seeds_needed", kind="stable")
+    if open_rows.empty:
+        first = unsure.iloc[0]
+        return f"{said[:-1]}: {first['doubt'] if isinstance(first.get('doubt'), str) else first['where']}."
+    easiest, hardest = open_rows.iloc[0], open_rows.iloc[-1]
+    if math.isnan(hardest["high"]):
+        cause = "these seeds are too few to bound a percentile, as the errors within a run are much alike"
+    else:
+        cause = "the 95 % bounds reach across the limit"
+    if _seeds(easiest) != _seeds(hardest):
+        remedy = (
+            f"About {_seeds(easiest)} would settle the easiest (at {number(easiest['value'])}), "
+            f"and {_seeds(hardest)} the hardest (at {number(hardest['value'])})"
+        )
+    else:
+        remedy = f"About {_seeds(hardest)} would settle {'that' if len(open_rows) == len(unsure) else len(open_rows)}"
+    others = len(unsure) - len(open_rows)
+    return f"{said[:-1]}: {cause}. {remedy}." + f" More seeds would not settle the other {others}." * bool(others)
+
+
+def verdict_sentence(text: str, rows: pd.DataFrame) -> str:
+    """One requirement's verdict over the cells, and how much of it is in doubt."""
+    met, unsure = int(rows["met"].sum()), int((~rows["beyond_doubt"]).sum())
+    if len(rows) == 1:
+        row = rows.iloc[0]
+        figure = f" at {number(row['value'])}" * (not math.isnan(row["value"]))
+        figure += f" (95 % bounds: {ends})" if (ends := interval_text(row)) else ""
+        doubt = "but that is in doubt" if unsure else "beyond doubt"
+        return f"{text} is {'met' if met else 'not met'}{figure}, {doubt}."
+    said = f"{text} is met in {met} of {len(rows):,} cells"
+    if not unsure:
+        return f"{said}. Each verdict is beyond doubt."
+    sure = f", and beyond doubt in {(rows['met'] & rows['beyond_doubt']).sum() or 'none'}" * bool(met)
+    return f"{said}{sure}. {counted(unsure, 'verdict')} {'is' if unsure == 1 else 'are'} in doubt."
 
 
 def interval_text(verdict: Mapping[str, Any]) -> str:
@@ -121,13 +139,9 @@ def interval_text(verdict: Mapping[str, Any]) -> str:
     return "" if math.isnan(low) or math.isnan(high) else f"{number(low)} to {number(high)}"
 
 
-def to_settle(verdict: Mapping[str, Any]) -> str:
-    """What a verdict that is in doubt still needs, or else why more seeds are no help."""
-    if verdict["beyond_doubt"]:
-        return ""
-    if pd.isna(verdict.get("seeds_needed")):
-        return str(verdict["doubt"] if isinstance(verdict.get("doubt"), str) else verdict["where"])
+def _seeds(verdict: Mapping[str, Any]) -> str:
+    """Those that would settle a verdict, rounded up to two digits."""
     seeds = int(verdict["seeds_needed"])
     step = 10 ** max(0, len(str(seeds)) - 2)
     hours = verdict["more_hours_needed"]
-    return f"about {math.ceil(seeds / step) * step:,} seeds" + f" ({number(hours)} h more)" * (not math.isnan(hours))
+    return f"{math.ceil(seeds / step) * step:,} seeds" + f" ({number(hours)} h more)" * (not math.isnan(hours))
