@@ -3,7 +3,10 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from grimmsim.formats.quality import DIFFERENTIAL, FIXED, FLOAT, SINGLE, UNKNOWN
+from grimmsim.records import Array
 
 
 def _xyz(field: str) -> tuple[str, ...]:
@@ -45,7 +48,8 @@ USUAL_COLUMNS: dict[str, dict[str, dict[str, Any]]] = {
 }
 FIXES = ("NavSatFix", "GPSFix")
 USUAL_COLUMNS["reference"] = USUAL_COLUMNS["position"]
-USUAL_COLUMNS["lane camera"] = {}  # ROS has no common message for it
+CLOUD = "PointCloud2"  # a table, whose fields are its headers. It is read only where `topic` names it
+POINT_TYPES = ("", "i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8")  # by a PointField's `datatype`
 # By status: 0 is unaided, 1 aided from satellites, and 2 from the ground, which is all that NavSatFix can say of RTK.
 # GPSFix adds DGPS, RTK fixed, RTK float and WAAS.
 _KINDS_OF_FIX = {
@@ -69,6 +73,38 @@ RADAR_DEFINITIONS = {
     ],
     "radar_msgs/msg/RadarTracks": ["std_msgs/Header header", "radar_msgs/RadarTrack[] tracks"],
 }
+
+
+def cloud_points(cloud: Any) -> Array:
+    """A PointCloud2's points, with each of its fields that is one number. ValueError if it is not as it says."""
+    fields = [each for each in cloud.fields if each.count <= 1 and 0 < each.datatype < len(POINT_TYPES)]
+    order = ">" if cloud.is_bigendian else "<"
+    layout: Any = {
+        "names": [each.name for each in fields],
+        "formats": [order + POINT_TYPES[each.datatype] for each in fields],
+        "offsets": [each.offset for each in fields],
+        "itemsize": cloud.point_step,
+    }
+    row_step = cloud.row_step if cloud.height > 1 else cloud.width * cloud.point_step
+    try:
+        shape, strides = (cloud.height, cloud.width), (row_step, cloud.point_step)
+        if cloud.height * cloud.width * max(cloud.point_step, 1) > len(cloud.data):
+            raise ValueError
+        return np.ndarray(shape, np.dtype(layout), bytes(cloud.data), strides=strides).reshape(-1)
+    except (ValueError, TypeError, OverflowError):
+        raise ValueError("the point cloud's fields, sizes and data do not agree") from None
+
+
+def euler_angles(quaternion: Any) -> dict[str, float]:
+    """The roll, pitch and yaw of a Quaternion, which need not be of unit length."""
+    x, y, z, w = quaternion.x, quaternion.y, quaternion.z, quaternion.w
+    if not (norm := x * x + y * y + z * z + w * w) > 0:
+        return dict.fromkeys(("roll", "pitch", "yaw"), math.nan)
+    return {
+        "roll": math.atan2(2 * (w * x + y * z), norm - 2 * (x * x + y * y)),
+        "pitch": math.asin(min(max(2 * (w * y - z * x) / norm, -1.0), 1.0)),
+        "yaw": math.atan2(2 * (w * z + x * y), norm - 2 * (y * y + z * z)),
+    }
 
 
 def lacks_fix(kind: str, message: Any) -> bool:

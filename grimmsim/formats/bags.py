@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import fields, is_dataclass, replace
+from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +12,23 @@ import numpy as np
 from grimmsim.core.timebase import NS_PER_S
 from grimmsim.core.words import counted
 from grimmsim.errors import InputError, suggestion
-from grimmsim.formats.bag_types import FIXES, RADAR_DEFINITIONS, USUAL_COLUMNS, lacks_fix, stated_quality
+from grimmsim.formats.bag_types import (
+    CLOUD,
+    FIXES,
+    RADAR_DEFINITIONS,
+    USUAL_COLUMNS,
+    cloud_points,
+    euler_angles,
+    lacks_fix,
+    stated_quality,
+)
 from grimmsim.formats.columns import stated_columns
 from grimmsim.formats.quality import with_quality
 from grimmsim.formats.quantities import LABEL, TIME, Quantity
 from grimmsim.formats.rows import FileRows
 from grimmsim.formats.table import checked
 from grimmsim.formats.text import quoted
+from grimmsim.records import Array
 
 
 def read_bag(source: Any, quantities: Sequence[Quantity], content: str) -> FileRows:
@@ -24,14 +36,20 @@ def read_bag(source: Any, quantities: Sequence[Quantity], content: str) -> FileR
     path: Path = source.file
     stream = _messages(path, source, content)
     topic, kind, rivals = next(stream)
-    if not source.columns and kind not in USUAL_COLUMNS[content]:
+    if (first := next(stream, None)) is None:
+        raise InputError(f"{path}: topic {quoted(topic)} has no messages")
+    usual_kinds = USUAL_COLUMNS.get(content, {})
+    columns = source.columns or usual_kinds.get(kind)
+    if not columns and kind == CLOUD:
+        columns = _cloud_columns(_cloud(path, 1, first[1]).dtype.names or (), quantities)
+    if not columns:
         cause = f"topic {quoted(topic)} holds {kind} messages; name their fields under `columns`"
-        usual = " or ".join(USUAL_COLUMNS[content])
+        usual = " or ".join(usual_kinds)
         raise InputError(f"{path}: {cause}" + (usual and f", or choose a topic of {usual}"))
-    options = source if source.columns else source.model_copy(update={"columns": USUAL_COLUMNS[content][kind]})
-    stated = stated_columns(path, options, quantities)
+    stated = stated_columns(path, source.model_copy(update={"columns": columns}), quantities)
+    counts_scans = kind == CLOUD and "scan" not in stated and any(each.name == "scan" for each in quantities)
     for quantity in quantities:
-        if quantity.required and quantity.name not in stated:
+        if quantity.required and quantity.name not in stated and not (counts_scans and quantity.name == "scan"):
             raise InputError(f"{path}: no field is given for {quantity.usual_key}; add it under `columns`")
         if quantity.name in stated and quantity.kind in (TIME, LABEL):
             raise InputError(f"{path}: a bag has no column for {quantity.name}; `topic` and `stamps` choose instead")
@@ -39,13 +57,14 @@ def read_bag(source: Any, quantities: Sequence[Quantity], content: str) -> FileR
     cells: dict[str, list[float]] = {entry: [] for entry in routes}
     times, numbers, no_fix, unstamped = [], [], 0, 0
     qualities = []
-    states_quality = kind in FIXES or not source.columns
+    states_quality = kind in FIXES or not (source.columns or kind == CLOUD)
     has_quality = states_quality and content in ("position", "reference") and "sigma" not in stated
-    for number, (recorded_ns, message) in enumerate(stream, 1):
+    for number, (recorded_ns, message) in enumerate(chain([first], stream), 1):
         if lacks_fix(kind, message):
             no_fix += 1
             continue
-        found = {entry: _values(path, message, route) for entry, route in routes.items()}
+        holder = _cloud(path, number, message) if kind == CLOUD else message
+        found = {entry: _values(path, holder, route) for entry, route in routes.items()}
         count = max(1, *map(len, found.values()))
         for entry, values in found.items():
             if len(values) not in (0, 1, count):
@@ -58,18 +77,20 @@ def read_bag(source: Any, quantities: Sequence[Quantity], content: str) -> FileR
         numbers += [number] * count
         qualities += [stated_quality(kind, message)] * (count * has_quality)
     if not times:
-        raise InputError(f"{path}: topic {quoted(topic)} has no messages" + (" with a fix" if no_fix else ""))
+        raise InputError(f"{path}: topic {quoted(topic)} has no messages with a fix")
     if source.stamps == "header" and unstamped > 1 and not any(times):
         raise InputError(f"{path}: the headers of topic {quoted(topic)} have no stamps; set `stamps: bag`")
 
     headers = {name: tuple(map(str, entries)) for name, (_, entries) in stated.items()}
     rows = FileRows(path, {}, np.array(numbers), f"{topic} message", headers, skip_bad=source.bad_rows == "skip")
     rows.values["time"] = np.array(times, dtype=np.int64)
+    if counts_scans:
+        rows.values["scan"] = np.array(numbers, float)
     chosen = [quantity for quantity in quantities if quantity.name in stated]
     for quantity in chosen:
         unit, entries = stated[quantity.name]
-        columns = [np.array(cells[str(entry)]) * (-1 if str(entry).startswith("-") else 1) for entry in entries]
-        rows.values[quantity.name] = (np.stack(columns, 1) if quantity.axes else columns[0]) * quantity.kind.units[unit]
+        signed = [np.array(cells[str(entry)]) * (-1 if str(entry).startswith("-") else 1) for entry in entries]
+        rows.values[quantity.name] = (np.stack(signed, 1) if quantity.axes else signed[0]) * quantity.kind.units[unit]
     if has_quality:
         rows = with_quality(rows, *np.transpose(qualities))
     for quantity in chosen:
@@ -81,18 +102,40 @@ def read_bag(source: Any, quantities: Sequence[Quantity], content: str) -> FileR
     return replace(rows, datum="ellipsoid" if kind == "NavSatFix" else None)
 
 
+def _cloud(path: Path, number: int, message: Any) -> Array:
+    try:
+        return cloud_points(message)
+    except ValueError as error:
+        raise InputError(f"{path}, message {number}: {error}") from None
+
+
+def _cloud_columns(names: Sequence[str], quantities: Sequence[Quantity]) -> dict[str, Any]:
+    """The fields that are named as a table's headers would be. A scanner's x and y serve where it has no range."""
+    offered = {each.key(unit): each.default_headers(unit) for each in quantities for unit in each.kind.units}
+    columns = {key: headers for key, headers in offered.items() if set(headers) <= set(names)}
+    if "forward_m" in offered and not {"range_m", "forward_m"} & columns.keys():
+        columns |= {"forward_m": ("x",), "left_m": ("y",)}
+    return columns
+
+
+@cache
+def _usual_types() -> Any:
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    usual = get_typestore(Stores.LATEST)
+    for name, lines in RADAR_DEFINITIONS.items():
+        usual.register(get_types_from_msg("\n".join(lines), name))
+    return usual
+
+
 def _messages(path: Path, source: Any, content: str) -> Iterator[Any]:
     """First the topic, its type and those passed over; then each message, after the time at which it was recorded."""
     try:
         from rosbags.highlevel import AnyReader
-        from rosbags.typesys import Stores, get_types_from_msg, get_typestore
     except ImportError:
         raise InputError(f"{path}: reading a ROS bag needs the package rosbags: pip install rosbags") from None
-    usual = get_typestore(Stores.LATEST)
-    for name, lines in RADAR_DEFINITIONS.items():
-        usual.register(get_types_from_msg("\n".join(lines), name))
     try:
-        with AnyReader([path], default_typestore=usual) as reader:
+        with AnyReader([path], default_typestore=_usual_types()) as reader:
             kinds = {each.topic: each.msgtype.rpartition("/")[2] for each in reader.connections}
             topic, rivals = _topic(path, kinds, source.topic, content)
             yield topic, kinds[topic], rivals
@@ -120,7 +163,7 @@ def _topic(path: Path, kinds: dict[str, str], stated: str | None, content: str) 
             if topic in kinds:
                 return topic, []
         raise InputError(f"{path}: has no topic {quoted(stated)}; {suggestion(stated, kinds)}")
-    fitting = sorted(topic for topic, kind in kinds.items() if kind in USUAL_COLUMNS[content])
+    fitting = sorted(topic for topic, kind in kinds.items() if kind in USUAL_COLUMNS.get(content, ()))
     likeliest = [topic for topic in fitting if kinds[topic] in FIXES and content != "reference"] or fitting
     if len(likeliest) == 1:
         return likeliest[0], [topic for topic in fitting if topic != likeliest[0]]
@@ -130,6 +173,12 @@ def _topic(path: Path, kinds: dict[str, str], stated: str | None, content: str) 
 
 
 def _values(path: Path, value: Any, route: list[str]) -> list[float]:
+    if isinstance(value, np.ndarray) and value.dtype.names is not None:  # a cloud's points
+        if (name := ".".join(route)) not in value.dtype.names:
+            raise InputError(f"{path}: the points have no field {quoted(name)}; {suggestion(name, value.dtype.names)}")
+        return value[name].astype(float).tolist()
+    if type(value).__name__.endswith("__Quaternion") and route in (["roll"], ["pitch"], ["yaw"]):
+        return [euler_angles(value)[route[0]]]
     if isinstance(value, list | np.ndarray):
         if route and route[0].isdecimal():
             return _values(path, value[int(route[0])], route[1:]) if int(route[0]) < len(value) else []

@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 from grimmsim.results.manifest import RUN, WORLD
 from grimmsim.results.written import file_hash, our_files, tell
 
-EXPORT_FOLDERS = ("measurements", "tum")  # within a run's, where `export` writes by default
+EXPORT_FOLDERS = ("measurements", "tum", "bag")  # within a run's, where `export` writes by default
 _RECORD = ".origins.json"
 _MOST_NAMED = 12
 

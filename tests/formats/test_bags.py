@@ -136,3 +136,38 @@ def test_a_humble_bag_with_no_definitions_gives_radar_and_fixes_with_their_quali
     radar = ScannerLog(Sensor(RADAR, RadarSettings(file=file), "radar", 0))
     assert radar.returns[0, [RANGE, RANGE_RATE, AZIMUTH]].tolist() == [20, -1.5, 0.25]
     assert read_gps(GpsSettings(file=file, sigma_m=2))["noise_scale"].tolist() == [1, 1, 1.5, 2]
+
+
+def cloud_bag(path, spoil=lambda keys: None):
+    """A radar's cloud as drivers write it: single precision, with padding and a field of its own."""
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    kinds = store.types
+    layout = np.dtype({"names": ["x", "y", "doppler"], "formats": [">f4"] * 3, "offsets": [0, 4, 12], "itemsize": 20})
+    fields = [kinds["sensor_msgs/msg/PointField"](name, layout.fields[name][1], 7, 1) for name in layout.names]
+    with rosbag2.Writer(path, version=8) as writer:
+        connection = writer.add_connection("/points", "sensor_msgs/msg/PointCloud2", typestore=store)
+        for step in range(6):
+            points = np.array([(30, 40, -2)] * (step % 3), layout)
+            header = kinds["std_msgs/msg/Header"](kinds["builtin_interfaces/msg/Time"](1, step * 10**7), "")
+            keys = {"height": 1, "width": len(points), "fields": fields, "is_bigendian": True, "point_step": 20}
+            keys |= {"row_step": points.nbytes, "data": points.view(np.uint8), "is_dense": True}
+            spoil(keys)
+            cloud = kinds[connection.msgtype](header, **keys)
+            writer.write(connection, step, store.serialize_cdr(cloud, connection.msgtype))
+    return path
+
+
+@pytest.mark.parametrize("columns", [{}, {"forward_m": "x", "left_m": "y", "range_rate_mps": "doppler"}])
+def test_each_point_cloud_is_a_scan(tmp_path, columns):
+    settings = RadarSettings(file=cloud_bag(tmp_path / "bag"), topic="points", columns=columns, max_range_m=100)
+    log = ScannerLog(Sensor(RADAR, settings, "radar", 0))
+    assert np.diff(log.bounds).ravel().tolist() == [0, 1, 2, 0, 1, 2]
+    expected = [50, np.arctan2(4, 3), -2 if columns else np.nan]
+    np.testing.assert_allclose(log.returns[:, [RANGE, AZIMUTH, RANGE_RATE]], [expected] * 6)
+
+
+@pytest.mark.parametrize("wrong", [{"width": 2**31}, {"point_step": 8}, {"point_step": 0}, {"height": 3}])
+def test_a_cloud_that_is_not_as_it_says_is_refused(tmp_path, wrong):
+    path = cloud_bag(tmp_path / "bag", lambda keys: keys.update(wrong))
+    with pytest.raises(InputError, match=r"message \d: the point cloud's fields, sizes and data do not agree"):
+        ScannerLog(Sensor(RADAR, RadarSettings(file=path, topic="points", max_range_m=100), "radar", 0))

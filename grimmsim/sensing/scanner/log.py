@@ -84,7 +84,7 @@ class ScannerLog(SensorLog):
 def _read_returns(settings: ScannerSettings) -> tuple[FileRows, Array, Array]:
     """The rows, their returns, and which of those are valid."""
     rows = read_log(settings, _QUANTITIES, "radar").in_time_order(repeats=True)
-    returns = _returns(rows, settings)
+    returns = returns_of(rows, settings)
     valid = (returns[..., RANGE] > 0) & np.isfinite(returns[..., AZIMUTH])
     if "valid" in rows:
         valid &= np.nan_to_num(rows["valid"]) != 0
@@ -102,7 +102,7 @@ def _read_returns(settings: ScannerSettings) -> tuple[FileRows, Array, Array]:
     return rows, returns, valid
 
 
-def _returns(rows: FileRows, settings: ScannerSettings) -> Array:
+def returns_of(rows: FileRows, settings: ScannerSettings) -> Array:
     """(rows, slots, RETURN_COLUMNS), blank where a slot is."""
     widths = {name: rows[name].shape[1] for name in _KINDS if name in rows}
     if len(set(widths.values())) > 1:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from grimmsim.core.timebase import SECONDS_PER_NS
+from grimmsim.formats.bags import read_bag
 from grimmsim.formats.quantities import PLAIN, TIME, Quantity
 from grimmsim.formats.rows import FileRows
 from grimmsim.formats.settings import TableFile, TableOptions
@@ -53,9 +54,13 @@ def _read(settings: Any, headers: tuple[str, ...], *, blanks: bool = False) -> F
         return FileRows(
             path, {"time": np.zeros(0, np.int64), "values": np.zeros((0, len(headers)))}, np.zeros(0, np.int64)
         )
-    options = {key: getattr(settings, key) for key in TableOptions.model_fields if hasattr(settings, key)}
-    quantities = [Quantity("time", TIME), *(Quantity(header, PLAIN, blanks=blanks) for header in headers)]
-    rows = read_table(TableFile(file=path, **options), quantities).in_time_order(repeats=True)
+    quantities = [Quantity(header, PLAIN, blanks=blanks) for header in headers]
+    if getattr(settings, "topic", None):
+        rows = read_bag(settings, quantities, "exported")
+    else:
+        options = {key: getattr(settings, key) for key in TableOptions.model_fields if hasattr(settings, key)}
+        rows = read_table(TableFile(file=path, **options), [Quantity("time", TIME), *quantities])
+    rows = rows.in_time_order(repeats=True)
     times_ns = rows["time"] + round(getattr(settings, "time_offset_s", 0.0) / SECONDS_PER_NS)
     return rows.dropping(*headers).adding(time=times_ns, values=np.column_stack([rows[each] for each in headers]))
 

@@ -28,7 +28,13 @@ _OWN_CODE = ". Your own code may go by what a replay lacks, such as the instants
 
 
 def export_measurements(
-    run: Path, folder: Path, *, overwrite: bool = False, allow_code: bool = False, verify: bool = True
+    run: Path,
+    folder: Path,
+    *,
+    overwrite: bool = False,
+    allow_code: bool = False,
+    verify: bool = True,
+    tape_type: type[Tape] = Tape,
 ) -> list[str]:
     """Returns notices. With `verify` the export is replayed, and is refused unless it gives the run's estimates.
 
@@ -38,13 +44,14 @@ def export_measurements(
     stored = open_run(run)
     world = _world_of(run, stored, allow_code)
     world = world if world.record.estimates else _with_estimates(world)
-    tape = Tape(world, stored.seed)
+    tape = tape_type(world, stored.seed)
     if not tape.has_logs:
         raise InputError(f"{run}: no vehicle has sensors, so there are no measurements")
     with export_folder(folder, overwrite, stored) as staging:
-        simulation = Simulation(tape.engine)
-        simulation.repeat_commands(stored)
-        simulated = simulation.finish()
+        with tape.recording(staging):
+            simulation = Simulation(tape.engine)
+            simulation.repeat_commands(stored)
+            simulated = simulation.finish()
         _require_same(run, stored, simulated)
         for is_exact in (False, True) if tape.fits_usual_logs else (True,):
             document, notices = tape.write(staging, is_exact)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from itertools import takewhile
 from pathlib import Path
@@ -46,7 +47,7 @@ _Write = Callable[[str, Sequence[str], _Log], str]  # from a name, headers and r
 
 
 class Tape:
-    """Run its `engine`, and then `write` it."""
+    """Run its `engine` while it is `recording`, and then `write` it."""
 
     def __init__(self, world: World, seed: int) -> None:
         feed = simulated_feed(world, seed)
@@ -76,6 +77,10 @@ class Tape:
     @property
     def fits_usual_logs(self) -> bool:
         return not any(tap.needs_exact for taps in self._taps.values() for tap in taps)
+
+    def recording(self, folder: Path) -> AbstractContextManager[None]:
+        """For a tape that also writes while the engine runs."""
+        return nullcontext()
 
     def write(self, folder: Path, is_exact: bool) -> tuple[_Keys, list[str]]:
         """Write the logs, and return the world that replays them, and notices.
