@@ -84,6 +84,13 @@ class LaneLook(Measurement):
 
 
 @dataclass(slots=True)
+class CustomReading(Measurement):
+    """Of a vehicle's `sensor`, which is a user's own."""
+
+    values: Array  # (m,); one that was not measured is NaN
+
+
+@dataclass(slots=True)
 class Scan(Measurement):
     radar: int  # index into VehicleSpec.radars
     returns: Array  # (n, RETURN_COLUMNS)

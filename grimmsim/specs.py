@@ -110,6 +110,12 @@ class UwbSpec:
 
 
 @dataclass(frozen=True)
+class CustomSensorSpec:
+    plugin: Any  # a core.plugin.Plugin, which names the class that holds its measurement model
+    lever_arm_body: Triple = ZERO
+
+
+@dataclass(frozen=True)
 class Beam:
     max_range_m: float
     half_angle_rad: float
@@ -163,3 +169,4 @@ class VehicleSpec:
     models: tuple[str, ...] = ("grimmsim.navigation.models.coupling:fit", "grimmsim.navigation.models.wheels:fit")
     lane_camera: LaneCameraSpec | None = None
     lane_map: LaneMapSpec | None = None
+    sensor: CustomSensorSpec | None = None

@@ -22,12 +22,11 @@ class AidModel:
     order = 50
 
     def __init__(self, slot: Slot, setup: FilterSetup, settings: FilterSettings) -> None:
-        rule = settings.rule
         self.policy = make_policy(setup, settings)
-        model = make_model(setup.vehicle, settings, rule.is_cautious, setup.message_rate_hz)
-        self.main = AidedSolution(slot, setup.radios, model, self.policy, rule)
+        model = make_model(setup.vehicle, settings, settings.rule.is_cautious, setup.message_rate_hz)
+        self.main = AidedSolution(slot, setup.radios, model, self.policy, settings)
         self.fallback = Fallback(self.main, settings.integrity_risk)
-        self.ranges = RangeModel(slot, setup.radios, self.policy, rule) if setup.vehicle.uwb else None
+        self.ranges = RangeModel(slot, setup.radios, self.policy, self.main.rule) if setup.vehicle.uwb else None
 
     def apply(self, delivery: Delivery, stamp_ns: int) -> Array | None:
         """Returns an AID_EVENT for each offer."""

@@ -68,7 +68,7 @@ class Fallback:
             policy = main.policy.copy()
             policy["least_probability"] = 1.0
             slot = Slot(main.slot.vehicle, main.slot.settings, main.slot.start, main.rule.parts)
-            self._solution = AidedSolution(slot, main.radios, main.associator.model, policy, main.rule)
+            self._solution = AidedSolution(slot, main.radios, main.associator.model, policy, main.settings)
         return self._solution
 
     def snapshot(self) -> tuple[Choice, Snapshot] | None:

@@ -14,7 +14,7 @@ from grimmsim.core.timebase import NS_PER_S, SECONDS_PER_NS
 from grimmsim.fusion.association.peers import ME
 from grimmsim.fusion.delivery import Broadcasts, Delivery
 from grimmsim.fusion.offers import settle_uses
-from grimmsim.fusion.rules.protocol import FusionRule
+from grimmsim.fusion.rules.protocol import FusionRule, Source
 from grimmsim.geometry.rotation import add, cross, dot, from_euler, rotate, scale, subtract, vector_at
 from grimmsim.navigation.kalman import add_product, add_product_with_transpose
 from grimmsim.navigation.layout import NEVER_NS, SMALLEST_SIGMA, Arrays, Rows
@@ -84,7 +84,7 @@ class RangeModel:
             if event["use"] == _USED:
                 sender = delivery.bulletin.states[delivery.rows[message]]
                 rows = range_rows(arrays, self._policy[0], self._ranges[row], sender, stamp_ns)
-                event["weight"], event["nis"] = self._rule.fuse(arrays, rows)
+                event["weight"], event["nis"] = self._rule.fuse(arrays, rows, Source(delivery, message, event))
         settle_uses(events, pairs[:, 0], delivery.uses)
         return events
 

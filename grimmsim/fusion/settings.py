@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, field_serializer, model_validator
 
-from grimmsim.core.plugin import Code, code_name
+from grimmsim.core.plugin import Code, Plugin, code_name
 from grimmsim.core.settings import Count, Flag, Name, NonNegative, Number, Positive, Settings
 from grimmsim.fusion.rules.registry import FUSION_RULES
 from grimmsim.navigation.settings import NavigationSettings
@@ -14,8 +14,9 @@ from grimmsim.navigation.settings import NavigationSettings
 if TYPE_CHECKING:
     from grimmsim.fusion.rules.protocol import FusionRule
 
-    _Fusion = str
+    _Rule = _Fusion = str
 else:
+    _Rule = Literal[*FUSION_RULES]
     _Fusion = Literal[*FUSION_RULES, "joint"]  # a rule, or the one other kind of filter
 
 
@@ -33,6 +34,14 @@ class LockSettings(Settings):
     """Unlock when the track has failed the gate this many times in a row."""
 
 
+class CustomFusion(Plugin):
+    """Your own rule for weighing aid: a `grimmsim.plugins.FusionRule`."""
+
+    in_place_of: _Rule = "split_ci"
+    """The rule of ours that the rest of the filter is set up for. With `split_ci` it keeps its independent errors
+    apart. With `kalman`, as in the thesis, it always takes some track in the gate, and does not watch its sensors."""
+
+
 class FilterSettings(NavigationSettings):
     """One navigation filter: a vehicle's `filter`, or an entry of its `compare`."""
 
@@ -46,8 +55,10 @@ class FilterSettings(NavigationSettings):
     """For `model: custom`: keyword arguments for the class."""
     aid: Literal["outage", "always", "none"] = "outage"
     """When to take aid from other vehicles: while GPS is absent or degraded, beside GPS too, or never."""
-    fusion: _Fusion = "split_ci"
-    """Split or plain covariance intersection, the thesis's Kalman update, or carrying the neighbours' states."""
+    fusion: _Fusion | CustomFusion = "split_ci"
+    """Split or plain covariance intersection, the thesis's Kalman update, carrying the neighbours' states, or yours."""
+    association: Literal["default"] | Plugin = "default"
+    """What tells which track is which vehicle: ours, or a `grimmsim.plugins.Association` of yours."""
     self_fix: Flag = True
     """Also take a fix from the vehicle's own track of a sender and that sender's broadcast state."""
     lock: LockSettings = LockSettings()
@@ -71,9 +82,21 @@ class FilterSettings(NavigationSettings):
         return self.model in ("central", "smoother")
 
     @property
+    def rule_name(self) -> str:
+        """Of the rule that it is set up for. A joint filter keeps split intersection beside its fleet."""
+        if isinstance(self.fusion, CustomFusion):
+            return self.fusion.in_place_of
+        return "split_ci" if self.fusion == "joint" else self.fusion
+
+    @property
     def rule(self) -> "FusionRule":
-        """What weighs each offer of aid. A joint filter keeps split intersection beside its fleet."""
-        return resolve_name(FUSION_RULES["split_ci" if self.fusion == "joint" else self.fusion])()
+        return resolve_name(FUSION_RULES[self.rule_name])()
+
+    def make_rule(self) -> "FusionRule":
+        """What weighs each offer of aid: that rule, or a new instance of a user's in its place."""
+        from grimmsim.fusion.rules.custom import CustomRule
+
+        return CustomRule(self.fusion, self.rule) if isinstance(self.fusion, CustomFusion) else self.rule
 
     @property
     def sure_odds(self) -> float:
@@ -84,7 +107,7 @@ class FilterSettings(NavigationSettings):
     def watches_sensors(self) -> bool:
         """Whether its monitor tests the own sensors. That needs a filter that means to be consistent, with its gate."""
         is_monitored = self.exclude_faults and self.model == "ins" and self.aid != "none"
-        return is_monitored and bool(self.gate) and self.coupling != "uncoupled" and self.fusion != "kalman"
+        return is_monitored and bool(self.gate) and self.coupling != "uncoupled" and self.rule_name != "kalman"
 
     @property
     def takes_raw_measurements(self) -> bool:
@@ -110,8 +133,15 @@ class FilterSettings(NavigationSettings):
 
 
 FILTER_PRESETS: dict[str, dict[str, Any]] = {
-    "grimm": {"aid": "outage", "fusion": "split_ci", "delay": "rewind"},
-    "thesis": {"aid": "outage", "fusion": "kalman", "delay": "ignore", "no_slip": False, "radar_odometry": False},
+    "grimm": {"aid": "outage", "fusion": "split_ci", "association": "default", "delay": "rewind"},
+    "thesis": {
+        "aid": "outage",
+        "fusion": "kalman",
+        "association": "default",
+        "delay": "ignore",
+        "no_slip": False,
+        "radar_odometry": False,
+    },
     "unaided": {"aid": "none"},
     "no_outage": {"aid": "none", "withheld_gps": True},
     "central": {"model": "central"},

@@ -10,11 +10,12 @@ import numpy as np
 
 from grimmsim.core.arrays import blank
 from grimmsim.core.kernels import kernel
-from grimmsim.fusion.association.associator import Associator
+from grimmsim.fusion.association.associator import make_associator
 from grimmsim.fusion.association.peers import ME, position_variance
 from grimmsim.fusion.delivery import Delivery
 from grimmsim.fusion.offers import make_offers, offer_rows
-from grimmsim.fusion.rules.protocol import FusionRule
+from grimmsim.fusion.rules.protocol import Source
+from grimmsim.fusion.settings import FilterSettings
 from grimmsim.navigation.slot import Slot
 from grimmsim.records import AID_EVENT, NO_GPS_HOPS, Array, Row, Use
 
@@ -25,24 +26,26 @@ _WORTH_A_RISK = 1.5  # a track that is not sure is taken only if the vehicle's v
 
 
 class Offered(NamedTuple):
-    """Three arrays, with a row for each offer."""
+    """Three arrays with a row for each offer, and the broadcasts that made them."""
 
     matches: Array  # of MATCH
     offers: Array  # of OFFER
     events: Array  # of AID_EVENT, whose Use is USED for those that should be fused
+    delivery: Delivery
 
 
 class AidedSolution:
-    """A slot that stands alone, whose snapshots hold its associator too."""
+    """A slot that stands alone, whose snapshots hold its associator and its rule too."""
 
-    def __init__(self, slot: Slot, radios: int, model: Array, policy: Array, rule: FusionRule) -> None:
+    def __init__(self, slot: Slot, radios: int, model: Array, policy: Array, settings: FilterSettings) -> None:
         self.slot = slot
         self.radios = radios
         self.policy = policy
-        self.rule = rule
-        self.associator = Associator(slot.vehicle, radios, model)
-        slot.state.remember(self.associator.peers)
-        slot.state.remember(self.associator.hypotheses)
+        self.settings = settings
+        self.rule = settings.make_rule()
+        self.associator = make_associator(slot.vehicle, radios, model, settings)
+        for memory in (*self.associator.memories, *self.rule.memories):
+            slot.state.remember(memory)
         self._always = policy["always"].item()
 
     def hear(self, delivery: Delivery, stamp_ns: int, is_at_risk: bool = False) -> Offered | None:
@@ -55,7 +58,7 @@ class AidedSolution:
         own = delivery.own_tracks
         heard = delivery.broadcasts()
         offers = make_offers(associator.memory, self.policy, matches, estimate, own.tracks, own.stamp_ns, heard)
-        offered = Offered(matches, offers, blank(len(matches), AID_EVENT))
+        offered = Offered(matches, offers, blank(len(matches), AID_EVENT), delivery)
         solutions = self.slot.state.arrays.solutions
         _choose(
             solutions, self.policy, associator.peers, (matches, offers, offered.events), is_at_risk, delivery.heard_ns
@@ -65,7 +68,8 @@ class AidedSolution:
     def fuse(self, offered: Offered, k: int, stamp_ns: int) -> None:
         """Update by offer k, and note in its event what the rule made of it."""
         arrays = self.slot.state.arrays
-        weight, nis = self.rule.fuse(arrays, offer_rows(arrays, offered.offers, k, stamp_ns))
+        source = Source(offered.delivery, offered.matches["message"].item(k), offered.events[k])
+        weight, nis = self.rule.fuse(arrays, offer_rows(arrays, offered.offers, k, stamp_ns), source)
         offered.events["weight"][k] = weight
         offered.events["nis"][k] = nis
 
@@ -73,6 +77,8 @@ class AidedSolution:
         """Take on another's state, and all that it remembers."""
         self.slot.become(other.slot)
         self.associator.become(other.associator)
+        for memory, value in zip(self.rule.memories, other.rule.memories, strict=True):
+            memory[:] = value
 
 
 def chosen(offered: Offered) -> list[int]:

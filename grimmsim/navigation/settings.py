@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
+from grimmsim.core.plugin import Plugin
 from grimmsim.core.settings import Flag, NonNegative, Positive, Rate, Settings, Vector
 from grimmsim.specs import RadarSpec
 
@@ -75,6 +76,8 @@ class NavigationSettings(Settings):
     """Hold velocity and heading while the `wheels` stand still."""
     lane_camera: Flag = True
     """Use the vehicle's `lane_camera` and the map, if it has one."""
+    sensor: Flag | Plugin = True
+    """Use the vehicle's `sensor`, if it has one. A class of yours is the measurement model, in place of its own."""
     map_sigma_m: Annotated[NonNegative, Field(le=10)] | None = None
     """What it takes the map's sigma for. By default the world's `lane_map.sigma_m`."""
     map_shift_m: Annotated[NonNegative, Field(le=1000)] = 0.5

@@ -30,7 +30,7 @@ from grimmsim.navigation.layout import (
 from grimmsim.navigation.models.no_slip import GRADIENT_TIME_S, NoSlip, NoSlipModel
 from grimmsim.navigation.point import describe
 from grimmsim.navigation.settings import NavigationSettings
-from grimmsim.navigation.state import InsState
+from grimmsim.navigation.state import InsState, as_memory
 from grimmsim.navigation.strapdown import advance
 from grimmsim.records import ESTIMATE, Array, Row, Start
 from grimmsim.specs import GRAVITY_MPS2, ImuSpec, TriadSpec, VehicleSpec
@@ -185,7 +185,7 @@ class Slot:
 
     def remember(self, memory: Array) -> None:
         """Make an array that a model changes in place part of every snapshot and every copy."""
-        self.memories.append(memory.reshape(-1).view(np.uint8))
+        self.memories.append(as_memory(memory))
         self.state.hold(self.state.arrays, self.state.slots)
 
     def advance(self, samples: Array, until_ns: int) -> None:

@@ -39,6 +39,11 @@ class Snapshot(NamedTuple):
         return Arrays(self.mean, self.covariance, self.saved[0].view(INS), self.process)
 
 
+def as_memory(array: Array) -> Array:
+    """A view that is quick to copy. An array of objects, which holds a user's plug-in, is copied by reference."""
+    return array if array.dtype == object else array.reshape(-1).view(np.uint8)
+
+
 class InsState:
     """The mean and covariance of one or more slots, with the memories of their models.
 
@@ -61,7 +66,7 @@ class InsState:
 
     def remember(self, memory: Array) -> None:
         """Make an array that updates change in place part of every snapshot."""
-        self._own_memories.append(memory.reshape(-1).view(np.uint8))
+        self._own_memories.append(as_memory(memory))
         self.hold(self.arrays, self.slots)
 
     def include(self, part: Restorable) -> None:

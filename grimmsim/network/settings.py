@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from itertools import product
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
+from grimmsim.core.plugin import Plugin
 from grimmsim.core.settings import Count, Flag, Name, NonNegative, Number, Positive, Rate, Settings
 from grimmsim.network.latency.settings import Delay, LatencySettings, model_of
 from grimmsim.network.loss.settings import LossSettings, Share
@@ -188,8 +189,24 @@ class CamTrigger(Settings):
     """The interval that a change produced is kept for this many more messages."""
 
 
+class CustomTriggerSettings(Plugin):
+    """Your own rule for when to send: a `grimmsim.plugins.Trigger`."""
+
+    max_interval_s: Positive = 1.0
+    """Receivers are told to expect a message at least this often. It is for your rule to send one."""
+
+
 def _named_model(value: Any) -> Any:
     return {"model": value} if isinstance(value, str) else value
+
+
+_Trigger = Annotated[
+    Annotated[CamTrigger, Tag("cam")]
+    | Annotated[CamTrigger, Tag("cpm")]
+    | Annotated[CustomTriggerSettings, Tag("custom")],
+    Discriminator(model_of),
+    BeforeValidator(_named_model),
+]
 
 
 class NetworkSettings(ChannelSettings):
@@ -200,8 +217,8 @@ class NetworkSettings(ChannelSettings):
     random_phase: Flag = False
     """Each vehicle sends at a point of the period that is drawn for it. Otherwise all send together.
     With a `medium` it is true by default."""
-    trigger: Annotated[CamTrigger, BeforeValidator(_named_model)] | None = None
-    """`cam` sends only after a change of position, heading or speed. `cpm` also picks the tracks so."""
+    trigger: _Trigger | None = None
+    """`cam` sends only after a change of position, heading or speed. `cpm` also picks the tracks so. Or yours."""
     message_encoding: Literal["plain", "etsi"] = "plain"
     """How large messages are, and how their numbers are rounded: our own plain way, or as a CAM and a CPM."""
     topology: Annotated[Topology, BeforeValidator(_named_model)] = Topology()

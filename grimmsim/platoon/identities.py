@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grimmsim.core.timebase import SECONDS_PER_NS, to_ns
-from grimmsim.fusion.association.associator import Associator
+from grimmsim.fusion.association.associator import Associator, make_associator
 from grimmsim.fusion.association.model import make_model
 from grimmsim.fusion.delivery import Delivery
 from grimmsim.fusion.filter import GrimmFilter
@@ -35,7 +35,8 @@ class SenderIdentities:
         self, vehicle: VehicleSpec, settings: FilterSettings, members: Sequence[int], message_rate_hz: float
     ) -> None:
         """`message_rate_hz` is the slowest at which the members may send."""
-        self._own = Associator(vehicle, len(members), make_model(vehicle, settings, message_rate_hz=message_rate_hz))
+        model = make_model(vehicle, settings, message_rate_hz=message_rate_hz)
+        self._own = make_associator(vehicle, len(members), model, settings)
         self._members = frozenset(members)
         self._filter: GrimmFilter | None = None
         self._latest: tuple[Array, TrackSet] | None = None

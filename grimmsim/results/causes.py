@@ -105,6 +105,9 @@ class Diagnosis:
                 "clock_sigma_ms"
             ):
                 yield f"the clock of {sender} differs from its own, and `clock_sigma_ms` is 0"
+        for part in ("fusion", "association"):
+            if isinstance(keys.get(part), dict):
+                yield f"its `{part}` is your own"
         if keys.get("fusion") == "kalman":
             yield "`fusion: kalman` counts a sender's lasting error as new with every message"
         for sender in senders:

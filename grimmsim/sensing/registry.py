@@ -1,5 +1,6 @@
 """Every kind of sensor. A vehicle's keys, its measurements of one instant and its filter's models are in this order."""
 
+from grimmsim.sensing.custom.settings import CUSTOM
 from grimmsim.sensing.gnss.settings import GPS
 from grimmsim.sensing.imu.settings import IMU
 from grimmsim.sensing.lane_camera.settings import LANE_CAMERA
@@ -7,4 +8,4 @@ from grimmsim.sensing.scanner.settings import CAMERA, LIDAR, RADAR
 from grimmsim.sensing.uwb.settings import UWB
 from grimmsim.sensing.wheels.settings import WHEELS
 
-KINDS = [IMU, GPS, WHEELS, LANE_CAMERA, UWB, RADAR, LIDAR, CAMERA]
+KINDS = [IMU, GPS, WHEELS, LANE_CAMERA, UWB, CUSTOM, RADAR, LIDAR, CAMERA]

@@ -170,6 +170,8 @@ class Agent:
             return
         if self.roster:
             self.roster.identities.hear(heard)
+        if self.transmitter.heard is not None:
+            self.transmitter.heard.hear(heard)
         for broadcast in self.receiver.unpack(heard):
             if self.perception:
                 self.perception.hear(broadcast)
@@ -182,7 +184,8 @@ class Agent:
     def inboxes_ns(self) -> set[int]:
         """The cycles in which its parts read their messages; 0 is as they arrive, and all do unless the radio says."""
         aided = (each for each in self.config.filters if each.aid != "none" and not each.is_yardstick)
-        cycles_ns = set(map(self.config.inbox_ns, aided)) | ({0} if self.receiver.has_listeners else set())
+        has_listeners = self.receiver.has_listeners or self.transmitter.heard is not None
+        cycles_ns = set(map(self.config.inbox_ns, aided)) | ({0} if has_listeners else set())
         mounts_ns = self.perception.mounts.inbox_ns if self.perception else None
         return cycles_ns if mounts_ns is None else cycles_ns | {mounts_ns}
 

@@ -33,7 +33,7 @@ class RadioConfig:
     radios: int = 1  # how many vehicles have one
     rate_hz: float = 10.0
     slowest_rate_hz: float = 10.0  # which a trigger lowers
-    trigger: Mapping[str, Any] | None = None  # its `model` and its keys
+    trigger: Mapping[str, Any] | Plugin | None = None  # the `model` and the keys of one of ours, or a user's
     encoding: str = "plain"
     joint_repair_s: float | None = None  # None if no vehicle's own filter takes raw measurements
     compared_repairs_s: tuple[float, ...] = ()  # other values that compared filters want, each sent apart
@@ -52,6 +52,7 @@ class AgentConfig:
     tracker: TrackerSettings | Plugin = field(default_factory=TrackerSettings)
     scan_latency_ns: int = 0
     radio: RadioConfig = RadioConfig()
+    payload: Plugin | None = None
     fault: FaultSettings | None = None  # with its times on the vehicle's own clock
     fault_key: int = 0  # of the stream of noise in its lies
     platoon: tuple[int, ...] = ()  # front to back, itself among them

@@ -3,14 +3,17 @@
 from copy import copy
 from typing import Any
 
+from grimmsim.core.plugin import Plugin
 from grimmsim.core.timebase import to_ns
 from grimmsim.messages.bulletin import Message, end_to_end
 from grimmsim.messages.payload import COMPARED
+from grimmsim.messages.received import Newest
 from grimmsim.messages.registry import ENCODINGS, TRIGGERS
 from grimmsim.messages.sharing import make_header, shared_tracks
 from grimmsim.messages.trigger import Access, Trigger
 from grimmsim.records import Array, Bulletin, Measurement, Scan, TrackSet
 from grimmsim.vehicle.config import AgentConfig
+from grimmsim.vehicle.custom_sending import CustomTrigger
 from grimmsim.vehicle.faults import Liar
 from grimmsim.vehicle.writers.protocol import OnBoard, Writer
 from grimmsim.vehicle.writers.registry import WRITERS
@@ -29,7 +32,11 @@ class Transmitter:
         self._header = make_header(config.spec)
         self._encoding = ENCODINGS[config.radio.encoding]()
         self._trigger: Trigger | None = None
-        if config.radio.trigger:
+        self.heard: Newest | None = Newest() if config.payload else None  # for a user's trigger and payload
+        if isinstance(config.radio.trigger, Plugin):
+            self.heard = Newest()
+            self._trigger = CustomTrigger(config.radio.trigger, config, self.heard)
+        elif config.radio.trigger:
             keys = dict(config.radio.trigger)
             self._trigger = TRIGGERS[keys.pop("model")](rate_hz=config.radio.rate_hz, **keys)
         self._aired = self._trigger, self._encoding  # as the last message that went on the air left them
@@ -40,7 +47,9 @@ class Transmitter:
         self.compared_bytes = 0.0  # sent only for compared filters
 
     def start(self, on_board: OnBoard) -> None:
-        self._writers = [writer for fit in WRITERS for writer in fit(on_board._replace(liar=self._liar))]
+        self._writers = [
+            writer for fit in WRITERS for writer in fit(on_board._replace(liar=self._liar, heard=self.heard))
+        ]
 
     def note_measurement(self, record: Measurement, now_ns: int) -> None:
         for writer in self._writers:
@@ -62,11 +71,11 @@ class Transmitter:
         header = self._header[0]
         header["sequence"] += 1
         header["track_count"] = len(selected.tracks)
-        extras, payload_bytes = self._payloads(estimate, len(selected.tracks), now_ns)
         own = self._own
         shared = shared_tracks(
             estimate, selected, height_sigma_m=own.height_sigma_m, climb_sigma_mps=own.climb_sigma_mps
         )
+        extras, payload_bytes = self._payloads(estimate, shared, now_ns)
         bulletin = Bulletin(0, now_ns, end_to_end([self._header]), end_to_end([estimate]), shared, [extras])
         return Message(bulletin, self._encoding.encode(bulletin, 0, payload_bytes))
 
@@ -82,19 +91,24 @@ class Transmitter:
         trigger, encoding = self._aired
         trigger = copy(trigger)
         selected = trigger.select(estimate[0], tracks, access.gap_ns) if trigger else tracks
-        if selected is not None:
+        if selected is None:  # what it noted in deciding so stands
+            self._aired = trigger, encoding
+            if access.has_sent_last:
+                self._trigger = trigger
+        else:
             self._trigger, self._encoding = trigger, copy(encoding)
             if not access.has_sent_last:
                 for writer in self._writers:
                     writer.retract()
         return selected
 
-    def _payloads(self, estimate: Array, track_count: int, now_ns: int) -> tuple[dict[str, Any], float]:
+    def _payloads(self, estimate: Array, tracks: Array, now_ns: int) -> tuple[dict[str, Any], float]:
         """Each writer's value as receivers get it, and the size of all that the link carries of them."""
         extras: dict[str, Any] = {}
         total_bytes = self._extra_bytes
         for writer in self._writers:
-            writer.room_bytes = self._encoding.room_bytes(self._header[0], track_count, now_ns) - total_bytes
+            writer.tracks = tracks
+            writer.room_bytes = self._encoding.room_bytes(self._header[0], len(tracks), now_ns) - total_bytes
             if (value := writer.write(estimate, now_ns)) is None:
                 continue
             payload = writer.payload

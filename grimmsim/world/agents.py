@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from grimmsim.core.noise import stream_key
+from grimmsim.core.plugin import Plugin
 from grimmsim.core.timebase import NS_PER_S, to_ns
 from grimmsim.fusion.settings import FaultSettings, FilterSettings
 from grimmsim.motion.settings import ScriptedMotion
@@ -36,7 +37,7 @@ def radio_config(world: World, navigating: list[str]) -> RadioConfig:
         radios=sum(vehicle.has_radio for vehicle in vehicles),
         rate_hz=network.rate_hz,
         slowest_rate_hz=slowest_rate_hz(network.model_dump(include={"rate_hz", "trigger", "congestion_control"})),
-        trigger=network.trigger.model_dump() if network.trigger else None,
+        trigger=network.trigger if isinstance(network.trigger, Plugin | None) else network.trigger.model_dump(),
         encoding=network.message_encoding,
         inbox_ns=inbox_cycle_ns(world),
         joint_repair_s=own_repair_s,
@@ -79,6 +80,7 @@ def agent_config(
         radio=replace(radio, extra_bytes=vehicle.extra_bytes or 0.0)
         if vehicle.has_radio
         else replace(radio, joint_repair_s=None, compared_repairs_s=()),
+        payload=vehicle.payload,
         fault=_fault_on_own_clock(vehicle),
         fault_key=stream_key(seed, name, "fault"),
         platoon=tuple(map(world.names.index, platoon.members)) if platoon else (),

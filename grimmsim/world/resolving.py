@@ -71,10 +71,11 @@ class Resolver:
                     if label is None:
                         raise refusal_at(place, here, "a compared filter needs a `preset` or a `name`")
                     entry.put("name", PurePath(label).stem, place)
+                # What names a class of its own takes no options from another.
+                replaced = [key for key, part in entry.items() if isinstance(part, Section) and part.get("code")]
                 if entry.get("code") is not None or entry.get("model") is not None:
-                    entry = merged_keys(own.without("model", "code", "options"), entry, filters)
-                else:
-                    entry = merged_keys(own, entry, filters)
+                    replaced += ["model", "code", "options"]
+                entry = merged_keys(own.without(*replaced), entry, filters)
             entries.add(entry, place)
         vehicle = vehicle.copy()
         vehicle["compare"] = entries

@@ -29,12 +29,25 @@ from grimmsim.world.shape import Presets
 FILTERS = "filters"
 SENSORS = tuple(kind.key for kind in KINDS)
 _START_WITHOUT_GPS_M = 1.5
-EQUIPMENT = (*SENSORS, "radio", "clock", "tracker", "start", "filter", "compare", "fault", "alignment", "probe")
+EQUIPMENT = (
+    *SENSORS,
+    "radio",
+    "payload",
+    "clock",
+    "tracker",
+    "start",
+    "filter",
+    "compare",
+    "fault",
+    "alignment",
+    "probe",
+)
 NOT_FOR_ROADSIDE = (
     "imu",
     "gps",
     "wheels",
     "lane_camera",
+    "sensor",
     "motion",
     "controller",
     "start",
@@ -161,6 +174,8 @@ class Vehicle(_Equipped):
     """A radio that only loads the channel. It needs no IMU."""
     extra_bytes: Annotated[Number, Field(gt=0, le=65_535)] | None = None
     """Added to each of its messages, for whatever else it sends. An export has this in place of a controller's."""
+    payload: Plugin | None = None
+    """What it adds to its messages for others' plug-ins: a `grimmsim.plugins.Payload` of yours."""
     clock: ClockSettings = ClockSettings()
     """The errors of its clock."""
     tracker: _Tracker = TrackerSettings()

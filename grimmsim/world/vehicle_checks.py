@@ -53,7 +53,7 @@ def _check_equipment(vehicle: Vehicle) -> None:
         for key in EQUIPMENT:
             if getattr(vehicle, key) not in (Vehicle.model_fields[key].default, False, ()):
                 raise _Misfit(key, f"this vehicle has no IMU, and `{key}` needs one; add, say, `imu: automotive`")
-    for key in ("fault", "extra_bytes", *(kind.key for kind in KINDS if kind.needs_radio)):
+    for key in ("fault", "extra_bytes", "payload", *(kind.key for kind in KINDS if kind.needs_radio)):
         if getattr(vehicle, key) is not None and not vehicle.has_radio:
             raise _Misfit(key, f"this vehicle has no radio, and `{key}` needs one; remove `radio: false`")
     names = [scanner.name for scanner in vehicle.scanners]

@@ -90,8 +90,9 @@ from grimmsim.navigation.kalman import update
 class Timid:
     parts = 1
     is_cautious = True
+    memories = ()
 
-    def fuse(self, arrays, offer):
+    def fuse(self, arrays, offer, source):
         return 0.04, update(arrays, offer._replace(noise=25 * offer.noise), 0, float("inf"))
 
 

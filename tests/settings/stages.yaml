@@ -8,7 +8,8 @@ exempt:
      TraceSettings.nodes, TraceSettings.unlisted]
   It only decides whether an input is refused:
     [PathFile.max_accel_mps2, Reference.max_accel_mps2, RecordedMotion.comes_and_goes, TraceSettings.repeat]
-  It names or configures a user's code, which tests/test_examples.py runs: ["*.code", "*.options", CustomSettings.*]
+  It names or configures a user's code, which tests/test_examples.py and tests/plugins run:
+    ["*.code", "*.options", CustomSettings.*, CustomFusion.*, CustomSensorSettings.*, CustomTriggerSettings.*, NavigationSettings.sensor]
   It chooses another class, whose keys replace the whole mapping: [FilterSettings.model, MonitorSettings.model]
   It is a distribution, and tests/world/test_grades.py draws from each: [Distribution.*]
   It needs SUMO: [SumoRun.*, TrafficSource.sumo, TrafficSource.live, RoadSettings.edges, MapGrid.*]

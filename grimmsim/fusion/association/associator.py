@@ -14,6 +14,7 @@ from grimmsim.fusion.association.peers import ME, make_peers, note_state, positi
 from grimmsim.fusion.association.pictures import make_picture
 from grimmsim.fusion.association.weighing import weigh
 from grimmsim.fusion.delivery import Broadcasts, Delivery
+from grimmsim.fusion.settings import FilterSettings
 from grimmsim.geometry.planar import add_to_block, block, inverse, isotropic, plus, quadratic, scaled, squared
 from grimmsim.messages.sharing import add_observer_covariance, make_header, place_tracks
 from grimmsim.records import SENDER_SEES_ME, SHARED_TRACK, Array, Row, Use
@@ -64,7 +65,7 @@ class Support(NamedTuple):
 class Associator:
     """Weighs each sender against the own tracks, and this vehicle against each sender's tracks, as `model` states.
 
-    `peers` and `hypotheses` are all that changes, so a filter that snapshots them can rewind it.
+    Its `memories` are all that changes, so a filter that snapshots them can rewind it.
     """
 
     def __init__(self, vehicle: VehicleSpec, radios: int, model: Array) -> None:
@@ -72,6 +73,7 @@ class Associator:
         self.peers = make_peers(radios, vehicle.index)
         self.hypotheses = make_hypotheses(radios)
         self.memory: Memory = (model, make_header(vehicle), self.peers, self.hypotheses)
+        self.memories: tuple[Array, ...] = (self.peers, self.hypotheses)
         self._matches = np.empty(0, MATCH)
 
     def hear(self, delivery: Delivery, estimate: Array, wants_matches: bool) -> Array:
@@ -96,8 +98,17 @@ class Associator:
 
     def become(self, other: "Associator") -> None:
         """Take on all that another of the same vehicle remembers."""
-        self.peers[:] = other.peers
-        self.hypotheses[:] = other.hypotheses
+        for memory, value in zip(self.memories, other.memories, strict=True):
+            memory[:] = value
+
+
+def make_associator(vehicle: VehicleSpec, radios: int, model: Array, settings: FilterSettings) -> Associator:
+    """Ours, or a user's."""
+    if isinstance(settings.association, str):
+        return Associator(vehicle, radios, model)
+    from grimmsim.fusion.association.custom import CustomAssociator
+
+    return CustomAssociator(vehicle, radios, model, settings.association)
 
 
 @kernel
@@ -168,7 +179,7 @@ def _hear(
     headers, states, tracks, rows, _ = heard
     model, me, own_header = models[0], peers[ME], own_headers[0]
     note_state(me, own_header, estimate[0])
-    peer_rows = _note_senders(model, memory, heard, wants_matches)
+    peer_rows = note_senders(model, memory, heard, wants_matches)
 
     look_ns = int((1.0 if wants_matches else 2.0) * model["look_s"] * NS_PER_S)
     is_due = np.zeros(len(rows), np.bool_)
@@ -205,7 +216,7 @@ def _hear(
             if _match(memory, peer, theirs if direction == SENDER_SEES_ME else placed, timing_s, match):
                 if match["track"] == peer["last_locked"][direction]:
                     track = (theirs if direction == SENDER_SEES_ME else placed)[match["index"]]
-                    _note_claim(model, me, peer, track, direction, timing_s)
+                    note_claim(model, me, peer, track, direction, timing_s)
                 match["message"] = message
                 match["peer"] = peer_rows[message]
                 count += wants_matches
@@ -294,7 +305,7 @@ def _match(memory: Memory, peer: Row, tracks: Array, timing_s: float, match: Row
 
 
 @kernel
-def _note_claim(model: Row, me: Row, peer: Row, track: Row, direction: int, timing_s: float) -> None:
+def note_claim(model: Row, me: Row, peer: Row, track: Row, direction: int, timing_s: float) -> None:
     """Keep where a track puts this vehicle, unless it coasts. Of two at one instant, the sender's own track stands."""
     if track["unseen_s"] > model["coasting_s"] or peer["claim_ns"] == me["stamp_ns"]:
         return
@@ -322,7 +333,7 @@ def _index_of(tracks: Array, track_id: int) -> int:
 
 
 @kernel
-def _note_senders(model: Row, memory: Memory, heard: Broadcasts, wants_matches: bool) -> Array:
+def note_senders(model: Row, memory: Memory, heard: Broadcasts, wants_matches: bool) -> Array:
     """Keep the state of each sender that matters. Returns each message's row among the peers, or -1."""
     _, own_headers, peers, hypotheses = memory
     headers, states, _, rows, uses = heard

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from grimmsim.core.kernels import kernel
+from grimmsim.fusion.rules.protocol import Source
 from grimmsim.geometry.rotation import matrix_of, put_matrix, skew
 from grimmsim.navigation.kalman import add_product, add_product_with_transpose, cholesky, solve_lower, update
 from grimmsim.navigation.layout import ACCEL_BIAS, ATTITUDE, DEPENDENT, GYRO_BIAS, POSITION, Arrays, Rows
@@ -33,8 +34,9 @@ class Intersection:
 
     parts = 1
     is_cautious = True
+    memories = ()
 
-    def fuse(self, arrays: Arrays, offer: Rows) -> tuple[float, float]:
+    def fuse(self, arrays: Arrays, offer: Rows, source: Source | None = None) -> tuple[float, float]:
         return intersect(arrays, offer)
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from grimmsim.fusion.rules.protocol import Source
 from grimmsim.navigation.kalman import update
 from grimmsim.navigation.layout import INDEPENDENT, Arrays, Rows
 
@@ -11,6 +12,7 @@ class Kalman:
 
     parts = 1
     is_cautious = False
+    memories = ()
 
-    def fuse(self, arrays: Arrays, offer: Rows) -> tuple[float, float]:
+    def fuse(self, arrays: Arrays, offer: Rows, source: Source | None = None) -> tuple[float, float]:
         return 1.0, update(arrays, offer, INDEPENDENT, math.inf)

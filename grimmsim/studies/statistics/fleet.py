@@ -58,7 +58,8 @@ def unaided_twins(world: World) -> dict[str, str]:
     twins: dict[str, str] = {}
     for vehicle in world.vehicles.values():
         for aided, other in product(vehicle.filters, repeat=2):
-            without_aid = aided.model_copy(update={"name": other.name, "aid": "none", "fusion": other.fusion})
+            unused = {key: getattr(other, key) for key in ("name", "fusion", "association")}
+            without_aid = aided.model_copy(update=unused | {"aid": "none"})
             if aided.aid != "none" and vars(without_aid) == vars(other):
                 twins.setdefault(aided.name, other.name)
     return twins

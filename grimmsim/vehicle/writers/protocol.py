@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 from grimmsim.messages.payload import Payload
+from grimmsim.messages.received import Newest
 from grimmsim.platoon.monitor.monitor import Monitor
 from grimmsim.records import Array, Measurement, Scan, Start, TrackSet
 from grimmsim.vehicle.autopilot import Autopilot
@@ -21,6 +22,7 @@ class OnBoard(NamedTuple):
     monitor: Monitor | None
     autopilot: Autopilot | None
     liar: Liar | None = None  # the transmitter's, if the vehicle has a `fault`
+    heard: Newest | None = None  # the transmitter's, if the vehicle has a user's trigger or payload
 
 
 class Writer(ABC):
@@ -28,6 +30,7 @@ class Writer(ABC):
 
     payload: Payload[Any]
     room_bytes: float  # set before each `write`: how much the message can take without needing one more frame
+    tracks: Array  # likewise: the SHARED_TRACKs that the message carries
 
     @abstractmethod
     def write(self, estimate: Array, now_ns: int) -> Any:

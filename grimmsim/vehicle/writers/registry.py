@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
+from grimmsim.vehicle import custom_sending
 from grimmsim.vehicle.writers import platoon
 from grimmsim.vehicle.writers.protocol import OnBoard, Writer
 
@@ -18,5 +19,6 @@ def _fit_joint(on_board: OnBoard) -> Iterable[Writer]:
 
 WRITERS: list[Callable[[OnBoard], Iterable[Writer]]] = [
     platoon.fit,
+    custom_sending.fit,
     _fit_joint,
 ]
