@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.linalg import expm
@@ -129,6 +130,17 @@ def test_a_stopped_car_in_the_lane_is_never_a_post(simulate, scanner):
     rows = rows[rows.track == rows.track.iloc[0]]  # a post's track that once took its return bears its name too
     assert not rows["class"].isin(["fixed", "ghost"]).any()
     assert set(rows.query("forward_m < 50")["class"]) == {"stopped"}
+
+
+def test_the_image_of_a_parked_car_that_sweeps_across_the_lane_on_a_bend_is_a_ghost(simulate):
+    radar = {"preset": "on-road", "roadside": {"objects_per_km": 100, "ghost_share": 1}}
+    vehicles = {"ego": observer(radar=radar), "car": {"motion": {"start_m": 200, "lane": -1}}}
+    world = {"duration_s": 9, "road": {"segments": [{"arc_m": 500, "radius_m": 300}]}, "vehicles": vehicles}
+    rows = pd.concat(simulate(world, seed=seed).table("tracks") for seed in range(6))
+    rows = rows.query("object.isna() and 30 < forward_m < 60")
+    in_lane = rows[(rows.left_m - rows.forward_m**2 / 600).abs() < 1.5]
+    assert len(in_lane) > 5
+    assert (in_lane["class"] == "ghost").mean() > 0.7
 
 
 @pytest.mark.parametrize(("kind", "length_m", "width_m"), [("sedan", 4.5, 1.8), ("semi-truck", 16, 2.5)])

@@ -51,7 +51,9 @@ def ghost_odds(model: Row, observer: Row, samples: Array, tracks: Array, beliefs
         share survival (sum over others of P(vehicle) appearance image_density) / (density of vehicles at its offset).
 
     P(vehicle) is that the other is no ghost and has moved. Ghosts come and go, so survival = 1 / (1 + age / life)^2,
-    and `appearance` favours a track that began in plain view while the other was already being followed.
+    and `appearance` favours a track that began in plain view while the other was already being followed. Such a track
+    may also be the image of a vehicle that never moved, which on a bend sweeps across the observer's lane. Other things
+    that stand abreast are far more often two posts.
     """
     track, belief = tracks[index], beliefs[index]
     images = 0.0
@@ -59,8 +61,10 @@ def ghost_odds(model: Row, observer: Row, samples: Array, tracks: Array, beliefs
         density = image_density(model, observer, samples, tracks[other], track)  # none, of itself
         if density > 0:
             was_watched = beliefs[other]["born_s"] < belief["born_s"] - model["correlation_time_s"]
-            density *= model["appearance_ratio"] if belief["appeared"] and was_watched else 1.0
-            images += density * (1 - ghost_probability(beliefs[other])) * (1 - beliefs[other]["unmoved"])
+            density *= (
+                model["appearance_ratio"] if belief["appeared"] and was_watched else 1 - beliefs[other]["unmoved"]
+            )
+            images += density * (1 - ghost_probability(beliefs[other]))
     if images == 0:
         return 0.0
     place = complex(track["state"][0], track["state"][1])
