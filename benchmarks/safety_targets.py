@@ -54,7 +54,7 @@ def passes(arguments):
         rows = []
         shift = len(totals) * 10_000  # cases that shared a seed would share an echo's wander, and so their false reds
         for result in runs(grimmsim.load(PASSES, keys), [seed + shift for seed in seeds]):
-            brakes = result.table("platoon_summary").emergency_brakes.item() if FOLLOWERS[follower] else 0
+            brakes = result.table("platoon_summary").false_brakes.item() if FOLLOWERS[follower] else 0
             rows.append(result.table("monitor_scores").assign(brakes=brakes))
         totals[f"{traffic}, {road}, {follower}"] = pd.concat(rows).sum(numeric_only=True)
     totals["all"] = sum(totals.values())
@@ -64,7 +64,7 @@ def passes(arguments):
         "hours": hours,
         "false reds": total.hazard_false_alarms,
         "95 % bound an hour": [poisson_bounds(*each)[1] for each in zip(total.hazard_false_alarms, hours, strict=True)],
-        "brakes": total.brakes,
+        "false brakes": total.brakes,
         **{f"{level}, %": total[f"{level}_s"] / hours / 36 for level in ("yellow", "red", "unavailable")},
     }
     print(pd.DataFrame(figures).round(3).to_string())
@@ -115,9 +115,9 @@ def convoy(arguments):
         runs(grimmsim.load(trucks(arguments.radar, emergency={}, rate_hz=20), keys), chosen_seeds(arguments))
     )
     total = stacked(results, "monitor_scores").sum(numeric_only=True)
-    brakes = stacked(results, "platoon_summary").emergency_brakes.sum()
+    brakes = stacked(results, "platoon_summary").false_brakes.sum()
     print(f"Three trucks on empty bends, {total.watched_s / 60:.0f} follower-minutes: {total.reds:.0f} reds, ", end="")
-    print(f"{brakes:.0f} brakes, {total.yellow_s:.1f} s yellow, {total.unavailable_s:.1f} s unavailable")
+    print(f"{brakes:.0f} false brakes, {total.yellow_s:.1f} s yellow, {total.unavailable_s:.1f} s unavailable")
 
 
 def stop(arguments):
@@ -152,10 +152,8 @@ def overtaking(radar):
 
 def overtakes(arguments):
     results = list(runs(overtaking(arguments.radar), chosen_seeds(arguments)))
-    brakes = stacked(results, "platoon_summary").emergency_brakes.sum()
-    is_slowing = stacked(results, "platoon").accel_mps2 < -1
-    dabs = (is_slowing & ~is_slowing.shift(fill_value=False)).sum()
-    print(f"A truck overtakes {40 * len(results)} cars: {brakes:.0f} emergency brakes, and {dabs} of over 1 m/s^2")
+    brakes, false = stacked(results, "platoon_summary")[["emergency_brakes", "false_brakes"]].sum()
+    print(f"A truck overtakes {40 * len(results)} cars: {false:.0f} false brakes, {brakes:.0f} of them emergencies")
 
 
 def lone_truck(radar, radius_m, others, after_s=0, duration_s=20):
@@ -173,25 +171,33 @@ def lone_truck(radar, radius_m, others, after_s=0, duration_s=20):
 
 
 def stopped(arguments):
-    print("A truck meets what stands: runs with a crash, an emergency brake, and braking of over 1 m/s^2; worst impact")
+    print("A truck meets what stands: runs with a crash, an emergency brake and a false brake;")
+    print("the worst impact, and the most speed that was lost")
     motorcycle, queue = [("motorcycle", -1)], [("sedan", 3.5)] * 10
     cases = {
         "a car, straight": (0, [("sedan", 0)]),
         "a motorcycle 1 m off centre, bend": (300, motorcycle),
         "the same after 30 s": (300, motorcycle, 30),
-        "a car 2 m off centre, bend": (-300, [("sedan", -2)]),
+        "a car 2 m off centre, inside a bend": (-300, [("sedan", -2)]),
         "a queue in the next lane, straight": (0, queue),
         "the same inside a bend": (300, queue),
         "the same outside a bend": (-300, queue),
         "nothing, bend": (300, []),
+        "a car 2 m off centre, outside a bend": (300, [("sedan", -2)]),
+        "a car 2 m off centre, straight": (0, [("sedan", -2)]),
+        "a car in the next lane, outside a bend": (300, [("sedan", -3.5)]),
+        "a truck there": (300, [("semi-truck", -3.5)]),
     }
     for number, (name, case) in enumerate(cases.items()):
         seeds = [seed + 1000 * number for seed in chosen_seeds(arguments)]
         results = list(runs(lone_truck(arguments.radar, *case), seeds))
         scores = stacked(results, "platoon_summary")
-        slowed = stacked(results, "platoon").groupby("seed").accel_mps2.min() < -1
-        counts = "".join(f"{(each > 0).sum():4}" for each in (scores.collisions, scores.emergency_brakes, slowed))
-        print(f"  {name:36}{counts} of {len(seeds)}{scores.impact_mps.fillna(0).max():6.1f} m/s", flush=True)
+        lost_mps = 25 - stacked(results, "platoon").speed_mps.min()
+        counts = "".join(
+            f"{(each > 0).sum():4}" for each in (scores.collisions, scores.emergency_brakes, scores.false_brakes)
+        )
+        speeds = f"{scores.impact_mps.fillna(0).max():6.1f}{lost_mps:6.1f} m/s"
+        print(f"  {name:40}{counts} of {len(seeds)}{speeds}", flush=True)
 
 
 def comma(_):

@@ -196,6 +196,6 @@ def _platoon(result: Result) -> Iterator[str]:
             f"with {counted(departures, 'lane departure') if departures else 'no lane departure'}."
         )
     if "false_brakes" in followers and (false := int(followers["false_brakes"].sum())):
-        yield f"Nothing called for {false} of {counted(int(followers['emergency_brakes'].sum()), 'emergency brake')}."
+        yield f"There {'was' if false == 1 else 'were'} {counted(false, 'false brake')}, for what was not in the way."
     if "stop_margin_m" in followers and (margin_m := followers["stop_margin_m"].min()) >= 0:
         yield f"Emergency braking left a margin of {number(margin_m)} m."

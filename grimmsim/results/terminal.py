@@ -25,7 +25,7 @@ _DRIVING = {
         "lane_offset_max_m": "from the lane",
         "trail_offset_max_m": "from the leader's path",
     },
-    "Emergency braking. A negative margin is the distance that was lacking.": {
+    "Emergency braking. `false` counts lesser braking too. A negative margin is the distance that was lacking.": {
         "emergency_brakes": "times",
         "false_brakes": "false",
         "stop_margin_m": "margin, m",
@@ -202,6 +202,8 @@ def _platoons(result: Result) -> Iterator[RenderableType]:
             yield ""
             yield plain(title)
             yield from _capped(rows, ["vehicle"], columns, worst=[count])
+    if "false_brakes" in followers and (false := followers["false_brakes"][followers["emergency_brakes"].isna()].sum()):
+        yield plain(f"Controllers with no emergency brake made {counted(int(false), 'false brake')}.")
 
 
 def _capped(

@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -20,10 +21,11 @@ from grimmsim.platoon.control.spacing import BLIND
 from grimmsim.records import Array
 from grimmsim.results.lane_keeping import LaneKeeping
 from grimmsim.results.platoon import DrivingOutcome, summarise_platoon
-from grimmsim.results.stopping import Ahead, StopLog, Stopping
+from grimmsim.results.stopping import Ahead, Decision, StopLog, Stopping
 from grimmsim.simulation.engine import Engine
 from grimmsim.simulation.steering_log import SteeringLog
 from grimmsim.simulation.timeline import Stage
+from grimmsim.vehicle.config import AgentConfig
 
 _GAP_WATCH_HZ = 20  # whatever the rate of recording
 _MODES = (CRUISE, "acc", "path", "ploeg", "idm")  # any others are numbered as they appear
@@ -63,6 +65,11 @@ class _Spell:
         )
 
 
+def _stop_log(vehicle: int, config: AgentConfig) -> StopLog:
+    emergency = config.controller.emergency if config.controller else None
+    return StopLog(vehicle, config.limits.max_brake_mps2, emergency.margin_m if emergency else None)
+
+
 class DrivingLog:
     def __init__(
         self, engine: Engine, road: Road, drivers: Mapping[int, Driver], commands: Mapping[int, Command]
@@ -78,9 +85,7 @@ class DrivingLog:
         self._blocks: list[Array] = [np.empty((len(_COLUMNS), 0))]
         self._steering = SteeringLog(engine)
         self._stops = {
-            vehicle: StopLog(vehicle, agent.config.limits.max_brake_mps2, agent.config.controller.emergency.margin_m)
-            for vehicle, agent in engine.agents.items()
-            if agent.config.controller and agent.config.controller.emergency
+            vehicle: _stop_log(vehicle, agent.config) for vehicle, agent in engine.agents.items() if agent.autopilot
         }
         engine.timeline.every(ticks(_GAP_WATCH_HZ), Stage.RECORD, self._watch_gaps)
         engine.timeline.every(ticks(engine.world.record.rate_hz), Stage.RECORD, self._record)
@@ -126,22 +131,25 @@ class DrivingLog:
     def _watch_gaps(self, time_ns: int) -> None:
         ahead, gaps_m = next_ahead(self._scene, self._road, time_ns, self._vehicles)
         time_s = time_ns / NS_PER_S
-        for vehicle, driver, other, gap_m in zip(self._vehicles.tolist(), self._drivers, ahead, gaps_m, strict=True):
+        for vehicle, other, gap_m in zip(self._vehicles.tolist(), ahead, gaps_m, strict=True):
             spells = self._spells[vehicle]
             if other != spells[-1].other:
                 spells[-1].before_s = time_s
                 spells.append(_Spell(int(other), time_s - 1 / _GAP_WATCH_HZ))
             if not spells[-1].least_gap_m <= gap_m:
                 spells[-1].least_gap_m = gap_m
-            if (stop := self._stops.get(vehicle)) is None:
-                continue
-            truth = self._scene.at(time_ns)
-            if driver.mode == EMERGENCY and not stop.is_braking:
-                stop.begin(time_s, self._bodies_ahead(vehicle, truth))
-            stop.watch(time_s, self._bodies_ahead(vehicle, truth))
-            if driver.mode != EMERGENCY and stop.is_braking:
-                speeds = np.append(forward_part(truth, VELOCITY), np.nan)
-                stop.end(gap_m, speeds[vehicle] - speeds[other])
+            if vehicle in self._stops:
+                self._watch_braking(vehicle, other, gap_m, time_ns)
+
+    def _watch_braking(self, vehicle: int, ahead: int, gap_m: float, time_ns: int) -> None:
+        stop, autopilot, truth = self._stops[vehicle], self._engine.agents[vehicle].autopilot, self._scene.at(time_ns)
+        assert autopilot is not None
+        decision = Decision(autopilot.mode == EMERGENCY, autopilot.command.accel_mps2, autopilot.stranger_gap_m)
+        if stop.is_in_emergency and not decision.is_emergency:
+            speeds = np.append(forward_part(truth, VELOCITY), np.nan)
+            stop.end_emergency(gap_m, speeds[vehicle] - speeds[ahead])
+        if self._engine.is_active(vehicle, time_ns):
+            stop.watch(time_ns / NS_PER_S, decision, partial(self._bodies_ahead, vehicle, truth))
 
     def _bodies_ahead(self, vehicle: int, truth: Array) -> Iterator[Ahead]:
         """In any lane."""
@@ -162,7 +170,8 @@ class DrivingLog:
             apart, closing, reach = place - own_place, own_velocity - velocity, own_half + half
             if apart.real > 0:
                 is_in_path = abs(apart.imag) < reach.imag
-                yield Ahead(body, apart.real - reach.real, closing.real, is_in_path, velocity.real, -accels[body])
+                gap_m = apart.real - reach.real
+                yield Ahead(body, gap_m, closing.real, is_in_path, velocity.real, -accels[body], 2 * half.real)
 
     def _record(self, time_ns: int) -> None:
         vehicles, truth = self._vehicles, self._scene.at(time_ns)

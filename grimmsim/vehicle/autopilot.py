@@ -10,9 +10,9 @@ from grimmsim.platoon.control.inputs import Listener, TargetSelector, forward_sp
 from grimmsim.platoon.control.laws import wheel_angle_rad
 from grimmsim.platoon.control.protocol import COMMANDED, EMERGENCY, Command, Line, Situation, Target
 from grimmsim.platoon.control.registry import CONTROLLERS
+from grimmsim.platoon.control.standing import StandingThings
 from grimmsim.platoon.ego_path import EgoPath
 from grimmsim.platoon.monitor.assessment import Assessment, Level
-from grimmsim.platoon.parallax import Parallax
 from grimmsim.platoon.roster import Roster
 from grimmsim.platoon.surroundings import CAR, COASTING_S, Contact, Perceived, State
 from grimmsim.records import Row
@@ -31,6 +31,7 @@ class Autopilot:
         self.controller = CONTROLLERS[type(settings)](settings, config.limits)
         self.command = Command(0.0)
         self.order: Command | None = None  # from outside; it takes the place of the controller's command
+        self.stranger_gap_m: float | None = None  # to what the command is for, if that is no member and no emergency
         self.leads = False  # it has stopped following the member ahead, so those behind must go by it
         self._settings = settings
         self._vehicle = config.spec
@@ -48,7 +49,7 @@ class Autopilot:
         self._hard_stops = Listener(ahead, _HARD_STOP_LIFE_S) if ahead and settings.emergency else None
         self._bodies = Bodies(config.spec, path)
         self._finder = ObstacleFinder(config.spec, config.lane_width_m)
-        self._parallax = Parallax(path.lane)
+        self._standing = StandingThings(config.spec.radars, path.lane)
         self._scan_ns = 0
         self._obstacles: list[Obstacle] = []
         self._trail_line: Line | None = None
@@ -78,8 +79,8 @@ class Autopilot:
         self._scan_ns = seen.tracks.stamp_ns
         if self._brake or (self._roster.ahead and not self._has_monitor):
             self._bodies.see(seen)
-        if len(self._vehicle.radars) == 1:
-            self._parallax.see(seen.mount)
+        if self._brake:
+            self._standing.see(seen)
         if self._estimate is not None:
             self._selector.see(seen, assessment, self._estimate)
 
@@ -111,6 +112,8 @@ class Autopilot:
         )
         decided = self.controller.step(situation)  # also under an order, so that it is ready to take over
         self.command = command = copy(self.order) if self.order else decided
+        is_for_stranger = target and not (self.order or (self._roster.ahead and target.is_member_ahead))
+        self.stranger_gap_m = target.gap_m if target and is_for_stranger else None
         if self._settings.steering and line and command.steer_rad is None:
             command.steer_rad = wheel_angle_rad(self._settings.steering, self._vehicle.length_m, speed_mps, line)
         if self._brake:
@@ -121,6 +124,7 @@ class Autopilot:
             if ceiling_mps2 < command.accel_mps2:
                 command.accel_mps2 = ceiling_mps2
                 command.announced_mps2 = None
+                self.stranger_gap_m = self._brake.doubted.gap_m if self._brake.doubted else None
         return command
 
     def _announced(self, now_ns: int) -> Obstacle | None:
@@ -170,9 +174,10 @@ class Autopilot:
             shared = assessment.shared if assessment and settings.emergency.shared else []
             reach_m = self._brake.reach_m(own.speed) + self._vehicle.length_m
             tracked = self._sized(contacts)
-            self._parallax.align(own, tracked, step_s)
+            self._standing.update(own, step_s)
+            odds = self._standing.sharpen(tracked)
             seen = [each for each in (*tracked, *shared) if 0 < each.point.real < reach_m]
-            self._obstacles = self._finder.find(seen, self._bodies.place(own, seen, step_s), own.speed, step_s)
+            self._obstacles = self._finder.find(seen, self._bodies.place(own, seen, step_s), odds, own.speed, step_s)
 
     def _sized(self, contacts: dict[int, Contact]) -> list[Contact]:
         """A member has the size that it broadcasts. A stranger whose size has not shown has `other_length_m`."""

@@ -8,7 +8,7 @@ import pytest
 
 import grimmsim
 from grimmsim.report.study import answer as study_answer
-from grimmsim.results.stopping import Ahead, StopLog
+from grimmsim.results.stopping import Ahead, Decision, StopLog
 from grimmsim.studies.store import Study
 
 TRUCK = {"type": "semi-truck", "imu": "automotive", "gps": "automotive"}
@@ -111,11 +111,50 @@ def test_a_brake_is_false_unless_a_true_body_calls_for_it_and_then_leaves_no_mar
     gap_m, closing_mps, enters_s, is_false
 ):
     log = StopLog(0, max_brake_mps2=6, wanted_margin_m=2)
-    log.begin(0, [Ahead(1, gap_m, closing_mps, enters_s == 0)])
     for step in range(60):
-        log.watch(step / 20, [Ahead(1, gap_m, closing_mps, step / 20 >= enters_s)])
-    log.end(gap_m=7, closing_mps=0)
+        bodies = [Ahead(1, gap_m, closing_mps, step / 20 >= enters_s)]
+        log.watch(step / 20, Decision(is_emergency=True), bodies.copy)
+    log.end_emergency(gap_m=7, closing_mps=0)
     assert log.figures([]) == pytest.approx((1, int(is_false), math.nan if is_false else 7), nan_ok=True)
+
+
+FOLLOWS, PHANTOM, IDLE = Decision(False, -2, 41), Decision(False, -2, 20), Decision()
+
+
+@pytest.mark.parametrize(
+    ("seconds", "counts"),
+    [
+        ([FOLLOWS, IDLE, FOLLOWS], (0, 0)),
+        ([PHANTOM], (0, 1)),
+        ([FOLLOWS, PHANTOM, FOLLOWS], (0, 1)),
+        ([PHANTOM, IDLE, PHANTOM], (0, 1)),
+        ([PHANTOM, IDLE, IDLE, PHANTOM], (0, 2)),
+        ([PHANTOM, Decision(True, -6)], (1, 1)),
+        ([Decision(False, -0.2, 20)], (0, 0)),  # it only lifts off
+        ([Decision(False, -2, None)], (0, 0)),  # for its platoon
+    ],
+)
+def test_a_lesser_braking_is_false_if_nothing_is_where_the_vehicle_believes(seconds, counts):
+    log = StopLog(0, max_brake_mps2=6, wanted_margin_m=2)
+    bodies = [Ahead(1, 40, 0, True, length_m=4.5), Ahead(2, 20, 0, False, length_m=4.5)]
+    for step in range(20 * len(seconds)):
+        log.watch(step / 20, seconds[step // 20], bodies.copy)
+    assert log.figures([])[:2] == counts
+
+
+@pytest.mark.parametrize("brake", [{}, {"emergency": {"trigger_share": 1}}], ids=["no brake", "a late brake"])
+@pytest.mark.parametrize(("lane", "false_brakes"), [(0, 0), (1, 1)])
+def test_slowing_behind_a_car_that_only_seems_to_be_in_the_lane_is_false(lane, false_brakes, brake):
+    outages = [{"start_s": 0, "end_s": 9, "knocked_deg": 6}] * lane
+    radar = {"preset": "delphi-esr", "self_align": False, "outages": outages}
+    vehicles = {
+        "follow": TRUCK | {"motion": {"speed_mps": 22}, "controller": {"model": "acc"} | brake, "radar": radar},
+        "car": {"motion": {"start_m": 42, "lane": lane, "speed_mps": 19}},
+    }
+    result = run({"duration_s": 2, "vehicles": vehicles})
+    assert result.table("platoon").command_mps2.min() < -1
+    assert "emergency" not in set(result.table("platoon")["mode"])
+    assert result.table("platoon_summary").false_brakes.item() == false_brakes
 
 
 @pytest.mark.parametrize(("lane", "knocked_deg", "false_brakes"), [(0, 0, 0), (1, 3, 1)])

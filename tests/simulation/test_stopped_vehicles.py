@@ -22,17 +22,20 @@ def crashes(radius_m, other):
     return sum(each.collisions for each in summaries)
 
 
-def test_it_stops_short_of_a_car_in_its_lane():
-    assert crashes(0, ("sedan", 0)) == 0
+@pytest.mark.parametrize(("radius_m", "other"), [(0, ("sedan", 0)), (300, ("motorcycle", -1))])
+def test_it_stops_short_of_what_stands_in_its_lane(radius_m, other):
+    assert crashes(radius_m, other) == 0
 
 
-def test_it_mostly_stops_short_of_a_motorcycle_off_centre_on_a_bend():
-    """Its echo can wander half way to the next lane, and stay there for seconds."""
-    assert crashes(300, ("motorcycle", -1)) <= 1
+def test_it_mostly_stops_short_of_a_car_that_only_overlaps_its_path_on_a_bend():
+    """The overlap is 0.15 m, and the echo can wander three times as far, and stay there for seconds."""
+    assert crashes(-300, ("sedan", -2)) <= 2
 
 
 @pytest.mark.parametrize(("radius_m", "seed"), [(0, 1), (-300, 113606), (-300, 113607), (-300, 113612)])
-def test_it_passes_a_queue_in_the_next_lane_though_tracks_slide_along_it(radius_m, seed):
-    steps = run(radius_m, [("sedan", 3.5)] * 10, seed).table("platoon")
-    assert "emergency" not in set(steps["mode"])
-    assert steps.speed_mps.min() > (20 if radius_m else 24.5)  # outside a bend it may brake in doubt
+def test_it_passes_a_queue_in_the_next_lane_and_any_braking_in_doubt_is_false(radius_m, seed):
+    result = run(radius_m, [("sedan", 3.5)] * 10, seed)
+    steps, summary = result.table("platoon"), result.table("platoon_summary").iloc[0]
+    assert summary.emergency_brakes == 0
+    assert steps.speed_mps.min() > 23
+    assert summary.false_brakes >= (steps.command_mps2.min() < -0.5)

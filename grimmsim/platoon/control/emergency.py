@@ -1,16 +1,16 @@
 """Emergency braking, which overrides any controller. All thresholds are ours."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from grimmsim.platoon.control import laws
 from grimmsim.platoon.control.protocol import Limits
 from grimmsim.platoon.control.settings import EmergencySettings
 from grimmsim.platoon.drift import Pace
-from grimmsim.platoon.entry import entry
+from grimmsim.platoon.entry import STANDING_ASTRAY, entry
 from grimmsim.platoon.monitor.view import Placed
-from grimmsim.platoon.surroundings import COASTING_S, POINTING_MPS, TRACK_ERROR_S, Contact, Key
+from grimmsim.platoon.surroundings import COASTING_S, KEEPING_SIGMA_M, POINTING_MPS, TRACK_ERROR_S, Contact, Key
 from grimmsim.specs import VehicleSpec
 
 _LEAST_AGE_S = 0.25  # a younger track's velocity has not settled
@@ -66,11 +66,17 @@ class ObstacleFinder:
         self._paces: dict[Key, Pace] = {}
 
     def find(
-        self, contacts: Sequence[Contact], bodies: Sequence[Placed], speed_mps: float, step_s: float
+        self,
+        contacts: Sequence[Contact],
+        bodies: Sequence[Placed],
+        odds: Mapping[Key, float],
+        speed_mps: float,
+        step_s: float,
     ) -> list[Obstacle]:
         """Call it once a step, with a body for each contact. What comes the other way is in its own lane.
 
         All that stands or is slower is given, so that the brake is ready when one cuts in, or proves to be in the lane.
+        `odds` are those of `entry` for the standing things of which more is known.
         """
         before, self._paces = self._paces, {}
         found = []
@@ -82,17 +88,21 @@ class ObstacleFinder:
                 self._paces[body.key] = pace = _carried(before.get(body.key), contact, body, step_s)
                 closing_mps, brake_mps2 = speed_mps - pace.speed_mps, max(-pace.accel_mps2, 0.0)
             if body.age_s >= _LEAST_AGE_S and body.unseen_s <= COASTING_S:
-                probability = self._probability(body)
+                probability = self._probability(body, odds.get(body.key, STANDING_ASTRAY))
                 obstacle = Obstacle(body.gap_m, closing_mps, brake_mps2, body.key, probability, contact.kind.stands)
                 if obstacle.is_in_way or obstacle.stands or closing_mps > 0:
                     found.append(obstacle)
         return found
 
-    def _probability(self, body: Placed) -> float:
-        """That it enters within the horizon, and before the vehicle has passed it."""
+    def _probability(self, body: Placed, standing_odds: float) -> float:
+        """That it enters within the horizon, and before the vehicle has passed it.
+
+        What stands is met seconds later, by when the vehicle may itself have wandered towards it.
+        """
+        edge_m = self._vehicle.width_m / 2 + KEEPING_SIGMA_M * body.standing_probability
         passing_m = body.gap_m + body.length_m + self._vehicle.length_m
         horizon_s = passing_m / max(body.closing_mps, passing_m / _HORIZON_S)
-        return entry(body, self._vehicle.width_m / 2, self._lane_m, horizon_s).enters
+        return entry(body, edge_m, self._lane_m, horizon_s, standing_odds).enters
 
 
 def _carried(pace: Pace | None, contact: Contact, body: Placed, step_s: float) -> Pace:
@@ -145,6 +155,7 @@ class EmergencyBrake:
 
     def __init__(self, settings: EmergencySettings, limits: Limits, lag_s: float) -> None:
         self.is_braking = False
+        self.doubted: Obstacle | None = None  # what it brakes for in doubt
         self._settings = settings
         self._max_brake_mps2 = limits.max_brake_mps2
         self._trigger_mps2 = settings.trigger_share * limits.max_brake_mps2
@@ -178,9 +189,12 @@ class EmergencyBrake:
         elif self._cause:
             self._follow_cause(self._cause, obstacles, speed_mps, step_s)
         ceiling_mps2 = -min(announced_mps2, self._max_brake_mps2) if announced else math.inf
+        self.doubted = None
         for _, each in urgent:
-            if not each.is_in_way and self._need(each, own, -math.inf, _LOOK_S) > self._max_brake_mps2:
-                ceiling_mps2 = min(ceiling_mps2, -each.brake_share * self._max_brake_mps2)
+            worth_mps2 = -each.brake_share * self._max_brake_mps2
+            is_worse = worth_mps2 < ceiling_mps2 and not each.is_in_way
+            if is_worse and self._need(each, own, -math.inf, _LOOK_S) > self._max_brake_mps2:
+                ceiling_mps2, self.doubted = worth_mps2, each
         cause = self._cause
         if cause is None:
             self.is_braking = False
