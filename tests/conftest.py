@@ -148,3 +148,11 @@ def run_page(tmp_path, monkeypatch):
                 exec(compile(text, page.name, "exec"), names)
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_spare_cores():
+    """Commands that a test calls in its own process start no others. tests/cli/test_spare_cores.py runs those."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("grimmsim.cli.background.spare_cores", lambda: 0)
+        yield

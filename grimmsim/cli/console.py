@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import suppress
+from functools import cache
 
 from rich.console import Console
 from rich.text import Text
@@ -27,12 +28,15 @@ def fail(text: str) -> None:
     error_console.print(Text.assemble(("Error: ", "bold red"), _shown(text)), soft_wrap=True)
 
 
+@cache
 def announce_compiling() -> None:
-    """Say so once, if a kernel turns out not to be compiled yet."""
+    """If a kernel turns out not to be compiled yet, say so once, and put spare cores to work."""
+    from grimmsim.cli.compile_ahead import compile_on_spare_cores
     from grimmsim.core.kernels import on_first_compile
 
-    notice = "Compiling for this machine, once: about a minute at first, and some seconds for each further feature."
+    notice = "Compiling for this machine, once: under a minute at first, and some seconds for each further feature."
     on_first_compile(lambda: error_console.print(notice, soft_wrap=True))
+    on_first_compile(compile_on_spare_cores)
 
 
 def _shown(text: str) -> str:

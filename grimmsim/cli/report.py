@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from grimmsim.cli import background
 from grimmsim.cli.console import say
 
 
@@ -50,7 +51,7 @@ def command(
         check_writable(out)
         from grimmsim.report.run_page import write_report
 
-        page = write_report(result, out, **choices)
+        page = write_report(result, out, **choices, workers=background.spare_cores() + 1)
     say(f"Report:  {page}")
     if (out / FIGURES).is_dir():
         say(f"Figures: {out / FIGURES}")

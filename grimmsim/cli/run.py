@@ -12,7 +12,8 @@ import typer
 
 from grimmsim.cli.console import announce_compiling, console, error_console, say, warn
 from grimmsim.cli.options import AllowCode, NoReport, Out, Overwrite, Seed, Set, parse_overrides
-from grimmsim.errors import InputError
+from grimmsim.cli.page_writer import PageWriter
+from grimmsim.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from grimmsim.results.result import Result
@@ -51,27 +52,37 @@ def run_and_store(
 
     if seed is not None and not 0 <= seed <= MAX_SEED:
         raise InputError(f"--seed: must be from 0 to {MAX_SEED}, not {seed}")
+    pages = None if no_report else PageWriter()
     from grimmsim.results.store import check_folder
     from grimmsim.results.written import figure_formats
+    from grimmsim.world.dump import names_code
 
     check_folder(out or next(_free_folders(world.name)), overwrite)
     formats = figure_formats(out) if out else []  # exported figures are drawn again, not just dropped
     announce_compiling()
     from grimmsim.results.terminal import print_summary
-    from grimmsim.simulation.run import start
+    from grimmsim.simulation.run import run, start
 
+    if realtime and not names_code(world):
+        with progress_bar("Rehearsing") as advance:  # so that nothing compiles on the clock
+            run(world, seed, progress=advance)
     with progress_bar("Simulating") as advance:
         result = start(world, seed, realtime=realtime).finish(advance)
     # Stored first, so that nothing which goes wrong in showing the results can cost them.
     try:
         folder = result.save(out, overwrite=overwrite) if out else _save_in_new_folder(result, world.name)
+        if pages:
+            pages.begin(folder, formats)
     finally:
         print_summary(result, console)
     if realtime:
         say(f"\nOverruns of the wall clock: {len(result.arrays('overruns'))}")
     say(f"\nResults: {folder}")
-    if not no_report:
-        _draw(result, folder, formats)
+    if pages:
+        try:
+            say(f"Report:  {pages.wait()}")
+        except RunError as error:
+            warn(f"The results are stored, but the report could not be drawn: {error}")
 
 
 def _free_folders(name: str) -> Iterator[Path]:
@@ -89,17 +100,6 @@ def _save_in_new_folder(result: "Result", name: str) -> Path:
             folder.mkdir()
             break
     return result.save(folder)
-
-
-def _draw(result: "Result", folder: Path, formats: list[str]) -> None:
-    try:
-        from grimmsim.report.run_page import write_report
-
-        page = write_report(result, folder, formats=formats)
-    except Exception as error:
-        warn(f"The results are stored, but the report could not be drawn: {type(error).__name__}: {error}")
-    else:
-        say(f"Report:  {page}")
 
 
 @contextmanager

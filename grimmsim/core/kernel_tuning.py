@@ -6,8 +6,8 @@ optimised once, inside the kernel that Python calls.
 """
 
 import glob
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import numba
@@ -19,8 +19,10 @@ from numba.core.runtime import rtsys
 from grimmsim.core.kernel_borrowing import BorrowingCompiler
 from grimmsim.core.kernel_cache import cache_root, drop_damaged, seal
 from grimmsim.core.kernels import caching_in
+from grimmsim.core.stack import with_deep_stack
 
 _numba: Any = numba  # its type stubs lack the options that are used here
+_LONGEST_WAIT_S = 30.0  # for another process that compiles the same kernel, and may have been stopped
 
 
 def tuned(function: Callable[..., Any], source_key: str) -> Any:
@@ -29,12 +31,16 @@ def tuned(function: Callable[..., Any], source_key: str) -> Any:
     _call_as_part(dispatcher)
     compile_for = dispatcher.compile
 
-    def compile_with_cache(signature: Any) -> Any:  # most kernels are only ever parts of others, and need no cache
-        if not isinstance(dispatcher._cache, _SourceCache):
+    def compile_with_cache(signature: Any, may_wait: bool = True) -> Any:
+        if not isinstance(dispatcher._cache, _SourceCache):  # most kernels are only ever parts, and need no cache
             # With no home or no writable folder, the kernel is compiled anew in each process.
             with suppress(RuntimeError, OSError), caching_in(cache_root()):
                 dispatcher._cache = _SourceCache(function, source_key)
-        return compile_for(signature)
+        cache = dispatcher._cache
+        if not isinstance(cache, _SourceCache) or cache.is_filled:
+            return compile_for(signature)
+        with cache.turn(_LONGEST_WAIT_S if may_wait else 0) as is_ours:
+            return with_deep_stack(lambda: compile_for(signature)) if is_ours or may_wait else None
 
     dispatcher.compile = compile_with_cache
     return dispatcher
@@ -51,6 +57,23 @@ class _SourceCache(FunctionCache):
         self._folder = cache_root() / source_key
         self._stem = glob.escape(self._impl.filename_base)
         self._cache_file = IndexDataCacheFile(str(self._folder), self._impl.filename_base, source_key)
+
+    @property
+    def is_filled(self) -> bool:
+        return len(list(self._folder.glob(f"{self._stem}*.sum"))) >= 2  # of the index, and of some machine code
+
+    @contextmanager
+    def turn(self, wait_s: float) -> Iterator[bool]:
+        """Whether no other process is compiling this kernel, after waiting for that. Then its work can be loaded."""
+        from filelock import FileLock
+
+        with ExitStack() as held:
+            is_ours = False
+            with suppress(OSError, NotImplementedError):  # a time-out, or a disk that takes no files or no locks
+                self._folder.mkdir(parents=True, exist_ok=True)
+                held.enter_context(FileLock(self._folder / f"{self._impl.filename_base}.lock", timeout=wait_s))
+                is_ours = True
+            yield is_ours
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(OSError):

@@ -24,9 +24,8 @@ def kernel(function: _Function) -> _Function:
     """Compile `function` on its first call, and keep the machine code on disk where that is possible."""
     if _numba.config.DISABLE_JIT:
         return function
-    # Of the sources as they are now, whatever happens to the files later. numba discards another version's files.
-    key = f"{source_key(function.__module__)}-{numba.__version__}"
-    if numba.__version__.rpartition(".")[0] in TESTED_NUMBA:
+    key = cache_key(function.__module__)  # of the sources as they are now, whatever happens to the files later
+    if is_numba_tested():
         from grimmsim.core.kernel_tuning import tuned
 
         return cast(_Function, tuned(function, key))
@@ -34,6 +33,15 @@ def kernel(function: _Function) -> _Function:
     with suppress(RuntimeError, OSError), caching_in(_checked_folder(f"{key}-plain")):
         return cast(_Function, _numba.njit(error_model="numpy", cache=True)(function))
     return cast(_Function, _numba.njit(error_model="numpy")(function))
+
+
+def cache_key(module: str) -> str:
+    """The name of the folder for a module's kernels. numba would discard another version's files."""
+    return f"{source_key(module)}-{numba.__version__}"
+
+
+def is_numba_tested() -> bool:
+    return numba.__version__.rpartition(".")[0] in TESTED_NUMBA
 
 
 @contextmanager

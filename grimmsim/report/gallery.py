@@ -3,9 +3,13 @@
 import base64
 import io
 import re
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +18,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from grimmsim.errors import InputError, RunError
-from grimmsim.report.plots.sheet import house_style
+from grimmsim.report.plots.sheet import house_style, sheet
 from grimmsim.report.reading import NothingToDraw
 
 _DPI = 150
@@ -53,33 +57,74 @@ class Gallery:
             raise RunError(f"{page} was written, but {'; '.join(self.failures)}")
 
 
-def draw_gallery(plates: Iterable[Plate], formats: Sequence[str]) -> Gallery:
-    """Draws each plate that applies, for the page and in each format."""
+@dataclass(frozen=True)
+class _Drawn:
+    """What became of one plate. With no files and no failure, it did not apply."""
+
+    files: dict[str, bytes] = field(default_factory=dict)  # by extension
+    title: str = ""
+    size: tuple[int, int] = (0, 0)
+    failure: str | None = None
+
+
+def draw_gallery(plates: Iterable[Plate], formats: Sequence[str], workers: int = 1) -> Gallery:
+    """Draws each plate that applies, for the page and in each format.
+
+    Several `workers` are forked, so ask for them only in a process of our own, where no other thread is at work.
+    """
     if unknown := set(formats) - set(_UNDATED):
         raise InputError(f"figures cannot be written as '{min(unknown)}': choose from {', '.join(_UNDATED)}")
-    gallery, taken = Gallery(), set[str]()
-    for plate in plates:
-        name, wanted = _file_name(plate.name, taken), {*formats, *plate.always_as}
-        try:
-            figure = plate.draw()
-            files = _rendered(figure, wanted | ({"svg"} if plate.section else set()))
-        except InputError as error:
-            if plate.is_asked:
-                gallery.failures.append(f"the figure '{plate.name}' could not be drawn ({error})")
-            elif not isinstance(error, NothingToDraw):
-                raise
+    plates, gallery, taken = list(plates), Gallery(), set[str]()
+    for plate, drawn in zip(plates, _draw_all(plates, formats, workers), strict=True):
+        name = _file_name(plate.name, taken)
+        if drawn.failure:
+            gallery.failures.append(f"the figure '{plate.name}' could not be drawn ({drawn.failure})")
+        if not drawn.files:
             continue
-        except Exception as error:
-            gallery.failures.append(f"the figure '{plate.name}' could not be drawn ({type(error).__name__}: {error})")
-            continue
-        for extension in wanted:
-            gallery.files[f"{name}.{extension}"] = files[extension]
+        for extension in {*formats, *plate.always_as}:
+            gallery.files[f"{name}.{extension}"] = drawn.files[extension]
         if plate.section:
-            source = "data:image/svg+xml;base64," + base64.b64encode(files["svg"]).decode()
-            width, height = (round(100 * inches) for inches in figure.get_size_inches())
-            picture = RenderedFigure(name, plate.caption, str(figure.get_label()), source, (width, height))
+            source = "data:image/svg+xml;base64," + base64.b64encode(drawn.files["svg"]).decode()
+            picture = RenderedFigure(name, plate.caption, drawn.title, source, drawn.size)
             gallery.sections.setdefault(plate.section, []).append(picture)
     return gallery
+
+
+def warm_up() -> None:
+    """Load the fonts and the writers, which a first figure would wait for."""
+    with sheet(None, height_in=1) as blank:
+        blank.head("0")
+    _rendered(blank.figure, {"svg", "png"})
+
+
+_inherited: list[Plate] = []  # in a forked worker; plates hold whole results, and are never pickled
+
+
+def _draw_all(plates: list[Plate], formats: Sequence[str], workers: int) -> list[_Drawn]:
+    if workers == 1 or sys.platform != "linux":  # elsewhere a fork is unsafe, or there is none
+        return [_draw(plate, formats) for plate in plates]
+    with ProcessPoolExecutor(workers, get_context("fork"), _inherited.extend, (plates,)) as pool:
+        return list(pool.map(partial(_draw_inherited, formats), range(len(plates))))
+
+
+def _draw_inherited(formats: Sequence[str], index: int) -> _Drawn:
+    return _draw(_inherited[index], formats)
+
+
+def _draw(plate: Plate, formats: Sequence[str]) -> _Drawn:
+    try:
+        figure = plate.draw()
+        files = _rendered(figure, {*formats, *plate.always_as} | ({"svg"} if plate.section else set()))
+    except InputError as error:
+        if plate.is_asked:
+            return _Drawn(failure=str(error))
+        if isinstance(error, NothingToDraw):
+            return _Drawn()
+        raise
+    except Exception as error:
+        return _Drawn(failure=f"{type(error).__name__}: {error}")
+    width, height = (round(100 * inches) for inches in figure.get_size_inches())
+    return _Drawn(files, str(figure.get_label()), (width, height))
 
 
 def _rendered(figure: Figure, formats: set[str]) -> dict[str, bytes]:

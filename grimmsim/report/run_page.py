@@ -46,21 +46,26 @@ _LINK_COLUMNS = (
 
 
 def write_report(
-    result: Result, folder: str | PathLike[str], *, formats: Sequence[str] = (), vehicles: Sequence[str] = ()
+    result: Result,
+    folder: str | PathLike[str],
+    *,
+    formats: Sequence[str] = (),
+    vehicles: Sequence[str] = (),
+    workers: int = 1,
 ) -> Path:
     """Write `report.html` and `figures/overview.png` into a folder, and return the page's path.
 
     With `formats` (of pdf, svg and png), every figure is stored under `figures/` too. `vehicles` are those that get
     figures of their own; by default, those that lost GPS and had the largest errors. If a figure fails, the page is
-    written without it, and then RunError is raised.
+    written without it, and then RunError is raised. On Linux, several `workers` are forked to draw.
     """
     folder, notable = Path(folder), reading.notable_vehicles(result)
     for name in vehicles:
         if name not in notable:
             raise InputError(f"the run has no vehicle '{name}' with a filter: {suggestion(name, notable)}")
-    gallery = draw_gallery(_plates(result, list(dict.fromkeys(vehicles))), formats)
     found = result.findings
     playback = playback_data(result, next(iter(vehicles), None))
+    gallery = draw_gallery(_plates(result, list(dict.fromkeys(vehicles))), formats, workers)
     span = (playback["times"][0], playback["times"][-1]) if playback else (0, 0)
     page = write_page(
         "run.html",

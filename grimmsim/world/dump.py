@@ -77,6 +77,11 @@ def input_files(world: World) -> list[Path]:
     return sorted({*named, *(file for path in scenarios for file in _scenario_files(path))})
 
 
+def names_code(world: World) -> bool:
+    """Whether a user's own class stands anywhere in it."""
+    return any(keys.get("code") is not None for keys in _sections(world))
+
+
 def _scenario_files(path: Path) -> list[Path]:
     from grimmsim.motion.traffic.sumo.scenario import read_scenario
 
@@ -122,17 +127,22 @@ def _mark_removed(own: dict[str, Any], compared: dict[str, Any]) -> None:
             _mark_removed(value, compared[key])
 
 
-def _files(value: Any) -> Iterator[Path]:
-    if isinstance(value, Settings):
-        keys = vars(value)
+def _files(world: World) -> Iterator[Path]:
+    for keys in _sections(world):
         if keys.get("file") is not None:
             yield Path(keys["file"])
         if isinstance(keys.get("code"), str) and (source := keys["code"].rpartition(":")[0]).endswith(".py"):
             yield Path(source)
-        value = keys
+
+
+def _sections(value: Any) -> Iterator[dict[str, Any]]:
+    """The keys of each group of settings, at any depth."""
+    if isinstance(value, Settings):
+        value = vars(value)
+        yield value
     for item in value.values() if isinstance(value, dict) else value:
         if isinstance(item, Settings | dict | tuple):
-            yield from _files(item)
+            yield from _sections(item)
 
 
 def _hash(path: Path) -> str:

@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -33,14 +34,14 @@ def ask(tmp_path):
     """Runs a kernel that calls one in another file, from a small copy of the package."""
     package = tmp_path / "grimmsim"
     (package / "core").mkdir(parents=True)
-    for name in ("kernels", "kernel_cache", "kernel_tuning", "kernel_borrowing"):
+    for name in ("kernels", "kernel_cache", "kernel_tuning", "kernel_borrowing", "kernel_ahead", "stack"):
         shutil.copy(Path(grimmsim.__file__).parent / f"core/{name}.py", package / "core")
     for name, text in (("__init__", ""), ("core/__init__", ""), ("caller", CALLER), ("callee", CALLEE.format(1))):
         (package / f"{name}.py").write_text(text)
 
-    def run(cache=tmp_path / "cache", folder=tmp_path, numba=""):
+    def run(cache=tmp_path / "cache", folder=tmp_path, numba="", script=SCRIPT):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "NUMBA_DISABLE_JIT": "0"}
-        command = [sys.executable, "-B", "-c", SCRIPT, numba]
+        command = [sys.executable, "-B", "-c", script, numba]
         return subprocess.run(
             command, cwd=folder, env=environment, capture_output=True, text=True, check=True
         ).stdout.split()
@@ -110,3 +111,21 @@ def test_with_nowhere_to_write_it_runs_uncached(ask, tmp_path, monkeypatch, numb
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "blocked"))
     assert ask(cache=tmp_path / "blocked", numba=numba) == ["compiling", "1"]
     assert not list(tmp_path.glob("**/*.nbi"))
+
+
+@pytest.mark.slow
+def test_of_two_processes_that_need_a_kernel_only_one_compiles_it(ask):
+    with ThreadPoolExecutor(2) as threads:
+        first, second = threads.submit(ask), threads.submit(ask)
+    assert sorted([first.result(), second.result()]) == [["1"], ["compiling", "1"]]
+
+
+@pytest.mark.slow
+def test_what_a_job_calls_is_compiled_ahead_but_not_what_its_kernels_call(ask, tmp_path):
+    ahead = """
+from grimmsim.caller import ask
+from grimmsim.core.kernel_ahead import compile_ahead
+compile_ahead(lambda: print(ask(), len(ask.signatures)))
+"""
+    assert ask(script=ahead) == ["1", "0"]
+    assert ask() == ["1"] and len(list(tmp_path.glob("cache/**/*.nbc"))) == 1

@@ -1,0 +1,40 @@
+"""While a first command compiles its kernels one by one, spare cores compile those that it will soon need."""
+
+import gc
+from pathlib import Path
+
+from grimmsim.cli import background
+
+# The least that calls the kernels which nearly every run needs: two cars, a track, and aid in an outage.
+_ROVER = {"gps.outages": [{"start_s": 0.5, "end_s": 2}], "compare": ["thesis"]}
+_REHEARSAL = "straight", {"duration_s": 1.3} | {f"vehicles.rover.{key}": value for key, value in _ROVER.items()}
+
+
+def compile_on_spare_cores() -> None:
+    from grimmsim.core.kernels import is_numba_tested
+
+    if is_numba_tested() and not _mark().exists():
+        for _ in range(background.spare_cores()):
+            background.start_module(__name__)
+
+
+def _mark() -> Path:
+    """A file that says that the rehearsal's kernels have been compiled from these sources."""
+    from grimmsim.core.kernel_cache import cache_root
+    from grimmsim.core.kernels import cache_key
+
+    return cache_root() / f"{cache_key('grimmsim.simulation.run')}.ahead"
+
+
+def _compile_ahead() -> None:
+    from grimmsim.core.kernel_ahead import compile_ahead
+    from grimmsim.simulation.run import run
+    from grimmsim.world.loading import load
+
+    compile_ahead(lambda: run(load(*_REHEARSAL)).summary)
+    _mark().touch()
+
+
+if __name__ == "__main__":
+    gc.disable()  # it lives for seconds
+    _compile_ahead()
