@@ -6,12 +6,13 @@ import numpy as np
 
 from grimmsim.core.kernels import kernel
 from grimmsim.core.timebase import SECONDS_PER_NS, to_ns
-from grimmsim.geometry.rotation import dot, subtract, vector_at
+from grimmsim.geometry.rotation import add, cross, dot, exp_rotation, put_vector, rotate, scale, subtract, vector_at
 from grimmsim.navigation.innovation import Innovation, Verdict, chi_square_limit
 from grimmsim.navigation.kalman import update
 from grimmsim.navigation.layout import (
     ACCEL_BIAS,
     ATTITUDE,
+    DENSITY,
     GYRO_BIAS,
     HELD_NS,
     POSITION,
@@ -24,11 +25,12 @@ from grimmsim.navigation.point import add_point_noise, point_motion
 from grimmsim.navigation.slot import Block, Slot
 from grimmsim.navigation.start import StartWithoutFix
 from grimmsim.records import Array, GpsFix, Row
-from grimmsim.specs import GpsSpec
+from grimmsim.specs import GpsSpec, Triple
 
 _NO_VELOCITY = np.full(3, np.nan)
 _ACCEPTED, _REJECTED, _RESET = map(int, Verdict)
 _LEAST_FAILURES = 3
+_SURE_VARIANCES = 6.0  # a level error passes this many times its mean square once in 400
 
 Fix = tuple[Array, Array, float]  # position; velocity, with NaN where it is not measured; the scale of its noise
 
@@ -79,6 +81,8 @@ class FixModel:
         last_fix_ns = slot.start.stamp_ns
         if isinstance(slot.start, StartWithoutFix):
             last_fix_ns -= max(HELD_NS, receiver["timeout_ns"]) + 1
+        self._up_body = slot.solution["attitude"][2].copy()  # after the last fix that was taken
+        slot.remember(self._up_body)
         slot.solution["gps_taken_ns"] = last_fix_ns
         slot.solution["gps_until_ns"] = last_fix_ns + receiver["timeout_ns"]
 
@@ -88,7 +92,8 @@ class FixModel:
 
     def apply(self, fix: GpsFix, stamp_ns: int) -> Innovation:
         slot = self._slot
-        return Innovation(*apply_fix(slot.state.arrays, slot.index, self.receivers, self._measured(fix), stamp_ns))
+        measured = self._measured(fix)
+        return Innovation(*apply_fix(slot.state.arrays, slot.index, self.receivers, measured, self._up_body, stamp_ns))
 
     def _measured(self, fix: GpsFix) -> Fix:
         velocity = fix.velocity if self._takes_velocity and fix.velocity is not None else _NO_VELOCITY
@@ -165,10 +170,49 @@ def _measured_rows(jacobian: Array, innovation: Array, noise: Array) -> Rows:
 
 
 @kernel
-def apply_fix(arrays: Arrays, vehicle: int, receivers: Array, fix: Fix, stamp_ns: int) -> tuple[float, int, int]:
-    """Update by a fix. Returns its NIS, its degrees of freedom and the Verdict."""
+def apply_fix(
+    arrays: Arrays, vehicle: int, receivers: Array, fix: Fix, up_body: Array, stamp_ns: int
+) -> tuple[float, int, int]:
+    """Update by a fix, and `up_body` (3,) with it. Returns its NIS, its degrees of freedom and the Verdict."""
+    ins = arrays.solutions[vehicle]
     rows = fix_rows(arrays, vehicle, receivers, fix, stamp_ns)
-    return take_fix(arrays, vehicle, receivers, rows, fix[2], stamp_ns)
+    true_up = _truly_tilted(arrays, ins, vector_at(up_body, 0), (stamp_ns - ins["gps_taken_ns"]) * SECONDS_PER_NS)
+    outcome = take_fix(arrays, vehicle, receivers, rows, fix[2], stamp_ns)
+    if outcome[2] != _REJECTED:
+        put_vector(up_body, 0, vector_at(ins["attitude"][2], 0))
+        _turn_gyro_bias(arrays.covariance, ins, cross(true_up, vector_at(up_body, 0)))
+    return outcome
+
+
+@kernel
+def _truly_tilted(arrays: Arrays, ins: Row, former_up: Triple, step_s: float) -> Triple:
+    """The vertical in body axes, moved from its former place only as far as that stands out from the gyro's errors."""
+    at = ins["offset"]
+    variance = 0.0
+    for axis in range(2):
+        variance += arrays.process[DENSITY, at + ATTITUDE + axis] * step_s
+        for p in arrays.covariance:
+            variance += p[at + GYRO_BIAS + axis, at + GYRO_BIAS + axis] * step_s**2
+    moved = subtract(vector_at(ins["attitude"][2], 0), former_up)
+    floor, square = _SURE_VARIANCES * variance, dot(moved, moved)
+    return add(former_up, scale(moved, 1.0 - floor / square if square > floor else 0.0))
+
+
+@kernel
+def _turn_gyro_bias(covariance: Array, ins: Row, rotation: Triple) -> None:
+    """Turn the covariance of the gyro's bias as far as the estimated vertical has turned and the true one has not.
+
+    At a steady velocity nothing shows the bias about the vertical. If its doubt stayed put while the estimate of tilt
+    wanders, a part would come to lie on a level axis, where it does show. The filter would learn a false bias, and
+    with it a false yaw.
+    """
+    turn = exp_rotation(rotation)
+    at = ins["offset"] + GYRO_BIAS
+    for p in covariance:
+        for j in range(len(p)):
+            p[at, j], p[at + 1, j], p[at + 2, j] = rotate(turn, (p[at, j], p[at + 1, j], p[at + 2, j]))
+        for row in p:
+            put_vector(row, at, rotate(turn, vector_at(row, at)))
 
 
 @kernel
