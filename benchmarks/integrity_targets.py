@@ -42,10 +42,15 @@ class Case(NamedTuple):
     spoil: Callable[[Any], Any] | None = None  # changes the car's records, for a fault that no world can state
 
 
-def dragged(ramp_mps: list[float], *vehicles: str) -> dict[str, Any]:
+def dragged(ramp_mps: list[float], *vehicles: str, preset: str = "automotive") -> dict[str, Any]:
     spoof = {"start_s": START_S, "ramp_mps": ramp_mps}
-    keys = {f"vehicles.{name}.gps": {"preset": "automotive", "spoof": spoof} for name in vehicles}
+    keys = {f"vehicles.{name}.gps": {"preset": preset, "spoof": spoof} for name in vehicles}
     return keys | {"duration_s": START_S + 15 + 4.5 / max(ramp_mps)}
+
+
+def stepped(east_m: float) -> dict[str, Any]:
+    spoof = {"start_s": START_S, "step_m": [east_m, 0]}
+    return {"vehicles.car.gps": {"preset": "automotive", "spoof": spoof}, "duration_s": START_S + 15}
 
 
 def lying(fault: dict[str, Any]) -> Case:
@@ -71,6 +76,8 @@ SLIPPING = changed(WheelSpeed, speed_mps=lambda record: 1.03 * record.speed_mps)
 CASES = {
     **{f"two, {name}": Case("gps", dragged(ramp, "car")) for name, ramp in DRAGS.items()},
     **{f"one, {name}": Case("gps", dragged(ramp, "car") | ALONE) for name, ramp in DRAGS.items()},
+    **{f"GPS steps {step_m} m": Case("gps", stepped(step_m)) for step_m in (3, 20)},
+    "urban, along 1": Case("gps", dragged([1, 0], "car", preset="urban")),
     "all dragged, along": Case("gps", dragged([0.3, 0], "car", "ahead", "behind")),
     "all dragged, across": Case("gps", dragged([0, 0.3], "car", "ahead", "behind")),
     "frozen scanner": Case(None, {}, "frozen-scanner", "rover", 8),

@@ -23,15 +23,15 @@ _LASTING = 3.0
 
 
 @kernel
-def update_in_body_axes(arrays: Arrays, vehicle: int, rows: Rows) -> float:
-    """Correct the state, with no gate, and let the covariance of each slot without GPS follow. Returns the NIS."""
+def update_in_body_axes(arrays: Arrays, vehicle: int, rows: Rows, gate: float) -> float:
+    """Correct the state as `update` does, and let the covariance of each slot without GPS follow. Returns the NIS."""
     mean, _, solutions, _ = arrays
     ins = solutions[vehicle]
     if lacks_gps(ins):
         _add_turned_speed_noise(arrays, ins)
     ins["body_update_ns"] = ins["stamp_ns"]
     before = mean.copy()
-    nis = update(arrays, rows, ins["noise_part"], np.inf)
+    nis = update(arrays, rows, ins["noise_part"], gate)
     for each in solutions:
         if lacks_gps(each):
             follow_correction(arrays, each, before)

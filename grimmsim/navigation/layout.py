@@ -31,6 +31,8 @@ PROCESS_ROWS = 5
 
 SMALLEST_SIGMA = 1e-4  # of a measurement, in m or m/s: it keeps the covariance positive when a world sets a zero
 
+STEP_NIS = 10.0**2  # a measurement that misses by more has stepped: no tail of a sound sensor reaches so far. Ours
+
 # A solution counts as held for this long after a fix or aid. It goes by their times of validity, and not by the
 # timeouts below, which allow for latency: the final state must not depend on when data arrives.
 HELD_NS = 2_500_000_000

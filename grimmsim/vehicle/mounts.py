@@ -149,8 +149,10 @@ def _last_broadcasts(recent: Iterable[Heard], after_ns: int, until_ns: int) -> t
     heard = [each for each in recent if after_ns < (each.bulletin.stamp_ns or until_ns) <= until_ns]
     if not heard:
         return None
-    headers = end_to_end([each.bulletin.headers for each in heard])
-    states = end_to_end([each.bulletin.states for each in heard])
+    headers, states = heard[0].bulletin.headers, heard[0].bulletin.states
+    if len(heard) > 1:
+        headers = end_to_end([each.bulletin.headers for each in heard])
+        states = end_to_end([each.bulletin.states for each in heard])
     senders, stamps_ns = headers["sender"].tolist(), states["stamp_ns"].tolist()
     rows: list[int] = []
     first = 0

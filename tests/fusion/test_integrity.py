@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,9 @@ from grimmsim.fusion.integrity.arcs import arc_reach_m
 from grimmsim.fusion.integrity.pulls import _add, _read, _review
 from grimmsim.fusion.integrity.vote import COVER, WITNESS, sigmas_within, vote
 from grimmsim.navigation.layout import INS
+from grimmsim.records import LaneLook, WheelSpeed
 from grimmsim.results.integrity import is_misleading
+from grimmsim.vehicle.navigator import Navigator
 
 WORLDS = Path(__file__).parents[2] / "benchmarks" / "worlds"
 PLAIN = {"vehicles.*.lane_camera": None, "vehicles.*.radar": "delphi-esr", "duration_s": 32}
@@ -73,7 +76,7 @@ def test_pulls_find_a_bias_of_one_sigma_that_no_gate_would(bias, trips):
             spread = covariance[0, 3, 3] + 1.0
             mean[3] += covariance[0, 3, 3] / spread * innovation
             covariance[0, 3, 3] /= spread
-            _add(mean, covariance, before, innovation**2 / spread, 1, sums, sensor)
+            _add(mean, covariance, before, innovation**2 / spread, 1, model.OUTLIER_SIGMAS, sums[sensor])
         if step % 5 == 4:
             log_odds.append(_review(sums, 0.5)[0])
     assert max(log_odds[:560]) < 0 and (max(log_odds) > 0) == trips
@@ -110,6 +113,33 @@ def test_with_no_witness_the_receiver_stays_and_the_level_covers_both():
     result = dragged({"vehicles.ahead.radio": False, "vehicles.behind.radio": False})
     car = result.estimates.query("vehicle == 'car'")
     assert result.table("exclusions").empty and car.error_m.max() > 5 and not is_misleading(car).any()
+
+
+def test_a_step_of_gps_is_named_before_the_gate_gives_in():
+    result = dragged({"duration_s": 24}, ramp_mps=[0, 0], step_m=[20, 0])
+    assert result.table("exclusions")[["vehicle", "source"]].values.tolist() == [["car", "gps"]]
+    assert result.estimates.query("vehicle == 'car'").error_m.max() < 4
+
+
+@pytest.mark.parametrize(
+    ("source", "kind", "field", "wrong"),
+    [("wheels", WheelSpeed, "speed_mps", 0.0), ("lane_camera", LaneLook, "left_m", 5.25)],
+)
+@pytest.mark.parametrize("until_s", [5.05, 10])
+def test_a_step_pulls_no_filter_and_is_named_unless_it_is_one_record(monkeypatch, source, kind, field, wrong, until_s):
+    take = Navigator.take_measurement
+
+    def spoilt(navigator, record, withheld, now_ns):
+        is_wrong = type(record) is kind and 5e9 <= record.stamp_ns < until_s * 1e9
+        take(navigator, replace(record, **{field: wrong}) if is_wrong else record, withheld, now_ns)
+
+    monkeypatch.setattr(Navigator, "take_measurement", spoilt)
+    sensors = dict.fromkeys(("imu", "gps", "wheels", "lane_camera"), "automotive")
+    car = sensors | {"motion": {"speed_mps": 24}, "compare": ["unaided"]}
+    result = grimmsim.run(grimmsim.load({"duration_s": 10, "vehicles": {"car": car}}), 1)
+    changes = result.table("exclusions")
+    assert changes[["source", "time_s"]].values.tolist() == ([[source, 5.5]] if until_s == 10 else [])
+    assert result.estimates.error_m.max() < 4 and not is_misleading(result.estimates).any()
 
 
 def test_late_messages_delay_a_decision_by_their_latency_and_change_nothing_else():

@@ -94,7 +94,7 @@ def test_the_jacobian_of_wheel_speed_shows_in_its_gain(moving_state, differentia
     jacobian, state = differentiate(speed, 16), state_with(np.zeros(16))
     state.solutions["rate_variance"], before = 0.0, state.covariance[0].copy()
     state.solutions["gps_until_ns"] = 0  # with GPS the update is the plain one
-    apply_wheel_speed(state, 0, POINT, 15, 19.0, 0.05, 0)
+    apply_wheel_speed(state, 0, POINT, 15, (19.0, 0.05), np.inf, 0)
     seen = jacobian @ before
     np.testing.assert_allclose(state.covariance[0], before - seen.T @ seen / (seen @ jacobian.T + 0.05**2), atol=1e-9)
 

@@ -21,6 +21,13 @@ def test_gps_shows_no_yaw_at_a_steady_velocity(simulate):
     assert last_yaw_sigma(simulate, gps="rtk") == pytest.approx(0.3, rel=0.03)
 
 
+def test_gps_shows_no_gyro_bias_about_the_vertical_while_the_estimate_of_tilt_wanders(simulate):
+    car = {"imu": "consumer", "gps": "thesis", "motion": {"speed_mps": 20}, "filter": {"no_slip": False}}
+    rows = simulate({"duration_s": 80, "vehicles": {"car": car}}).estimates
+    assert rows.pitch_rad.abs().max() > 0.02
+    assert rows.gyro_bias_z_radps.abs().max() < 0.1 * np.radians(0.2)  # of its sigma
+
+
 def test_gps_shows_yaw_in_a_lane_change(simulate):
     motion = {"speed_mps": 20, "maneuvers": [{"at_s": 20, "duration_s": 3, "shift_m": 3}]}
     assert last_yaw_sigma(simulate, gps="rtk", motion=motion) < 0.03

@@ -15,10 +15,11 @@ that sensor. The hypotheses are then weighed by Bayes's rule:
 
     O, O_s    the greatest odds of a fault that the pulls have given, in the main solution and in the one without s
     share     that hypothesis's part of the sum of the rates
-    harm_s    1 if the two solutions have separated, and less as far as they have not
+    harm_s    1 if the two solutions have separated or the sensor has stepped, and less as far as they have not
     vote_s    the likelihood of the senders' claims if the solution without s is right, over that for the main one
 
 "The model" is that the IMU or a stated noise is wrong. Nothing can be left out for that, and it explains any pulls.
+But if fixes have stepped, it says that they are right, and the senders' claims weigh that.
 """
 
 from typing import NamedTuple
@@ -30,7 +31,7 @@ class Sensor(NamedTuple):
     """A sensor on board that can be left out."""
 
     faults_per_hour: float
-    expects_outliers: bool = False  # a record that its model refuses is no evidence
+    expects_outliers: bool = False  # a record that its model refuses is no evidence, unless it is a step
 
 
 # By the `kind` of its model. Against the model, GPS is at fault 77 % of the time, so it takes a sender to convict it.
@@ -44,7 +45,7 @@ SECOND_FAULT_ODDS = 1e-3  # that a solution without one faulty sensor is inconsi
 # Pulls.
 WINDOWS_S = (1.0, 4.0, 16.0)  # the time constants over which they are summed
 FAULT_SIGMAS = 10.0  # the typical size of a faulty sensor's sum
-OUTLIER_SIGMAS = 4.0  # one record counts for no more than this
+OUTLIER_SIGMAS = 4.0  # one record counts for no more than this, unless it is a step that follows a step
 
 # The vote.
 WRONG_ODDS = 0.005  # that a vehicle's position is wrong at any one time, whether it lies or is deceived

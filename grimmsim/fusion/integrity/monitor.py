@@ -158,7 +158,8 @@ class IntegrityMonitor:
     def _rests_on_gps(self, stamp_ns: int) -> bool:
         """If not, the own solution follows the senders, and is no witness. Suspected fixes may well fail the gate."""
         solution = self._main.slot.solution
-        is_disputed = bool(self.standing.probabilities) and stamp_ns <= solution["gps_taken_ns"] + HELD_NS
+        is_suspected = bool(self.standing.probabilities) or self.pulls.has_stepped(GPS)
+        is_disputed = is_suspected and stamp_ns <= solution["gps_taken_ns"] + HELD_NS
         return bool(stamp_ns <= solution["gps_until_ns"] or is_disputed) and not self._is_aided_beside_gps
 
     def _vote(self, witnesses: Array) -> float:
@@ -186,13 +187,18 @@ class IntegrityMonitor:
         weights = [0.0, standing.log_odds + math.log(model.MODEL_FAULTS_PER_HOUR / model.FAULTS_PER_HOUR)]
         witnessed = self._innovations(witnesses, standing.subsets[0], stamp_ns)
         as_it_is = _support(witnessed, estimate, estimate)
+        if self.pulls.has_stepped(GPS):
+            by_fix = estimate.copy()
+            by_fix["position"] += self._main.slot.solution["gps_misses"][-1]
+            weights[1] += _support(witnessed, estimate, by_fix) - as_it_is
         for each, other, distance in zip(standing.subsets, others, distances, strict=True):
             each.review()
             weight = standing.log_odds + math.log(SENSORS[str(each.without)].faults_per_hour / model.FAULTS_PER_HOUR)
             support = _support(witnessed, estimate, other) - as_it_is
             if each.without == GPS:
                 support = np.logaddexp(math.log(1.0 - model.AREA_SHARE) + support, math.log(model.AREA_SHARE))
-            weight += min(0.5 * (distance - _HARMFUL), 0.0) + support
+            harm = 0.0 if self.pulls.has_stepped(str(each.without)) else min(0.5 * (distance - _HARMFUL), 0.0)
+            weight += harm + support
             weight -= min(np.logaddexp(0.0, each.log_odds), -math.log(model.SECOND_FAULT_ODDS))
             if each.without == GPS:
                 weight = np.logaddexp(weight, math.log(max(outvoted, _NO_ODDS) / max(1.0 - outvoted, _NO_ODDS)))
@@ -248,7 +254,7 @@ class IntegrityMonitor:
         apart = (subset.slot.estimate(stamp_ns)["position"] - slot.estimate(stamp_ns)["position"])[0, :2]
         slot.become(subset.slot)
         self._fallback.choice = None
-        self.pulls.sums[:] = subset.pulls.sums
+        self.pulls.sums[:], self.pulls.steps[:] = subset.pulls.sums, subset.pulls.steps
         if subset.without == GPS and len(senders := witnesses[1:]):
             claim = np.average(senders["claim"], weights=1.0 - senders["probability"] + 1e-9)
             left = np.array([claim.real, claim.imag]) - apart

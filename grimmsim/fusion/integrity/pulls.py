@@ -15,7 +15,7 @@ from grimmsim.core.kernels import kernel
 from grimmsim.fusion.integrity.model import FAULT_SIGMAS, FAULTS_PER_HOUR, OUTLIER_SIGMAS, SENSORS, WINDOWS_S
 from grimmsim.navigation.innovation import Verdict
 from grimmsim.navigation.journal import Model
-from grimmsim.navigation.layout import POSITION, VELOCITY
+from grimmsim.navigation.layout import POSITION, STEP_NIS, VELOCITY
 from grimmsim.navigation.slot import Slot
 from grimmsim.records import Array
 
@@ -32,9 +32,11 @@ class Pulls:
     def __init__(self, slot: Slot) -> None:
         self._slot = slot
         self.sums = np.zeros((len(SENSORS), len(WINDOWS_S), _CHANNELS, 2))  # each with its variance
+        self.steps = np.zeros(len(SENSORS), np.int64)  # how many of its last records in a row were refused as steps
         self._before = np.zeros((_PULLS + 1, 2))
         self._watched = {kind: row for kind, row in _ROWS.items() if kind != "gps" or not _weighs_reflections(slot)}
         slot.state.remember(self.sums)
+        slot.state.remember(self.steps)
 
     def apply(self, model: Model, record: Any, stamp_ns: int) -> Any:
         """Update the slot by a record, and add its pull."""
@@ -43,10 +45,18 @@ class Pulls:
         mean, covariance, solutions, _ = self._slot.state.arrays
         _read(mean, covariance, solutions, self._before)
         outcome = model.apply(record, stamp_ns)
-        is_tested = outcome is not None and outcome.dof > 0
-        if is_tested and not (outcome.verdict == Verdict.REJECTED and SENSORS[model.kind].expects_outliers):
-            _add(mean, covariance, self._before, outcome.nis, outcome.dof, self.sums, row)
+        if outcome is None or outcome.dof == 0:
+            return outcome
+        is_refused = outcome.verdict == Verdict.REJECTED
+        self.steps[row] = steps = self.steps.item(row) + 1 if is_refused and outcome.nis > STEP_NIS else 0
+        if steps or not (is_refused and SENSORS[model.kind].expects_outliers):
+            most_sigmas = FAULT_SIGMAS if steps > 1 else OUTLIER_SIGMAS
+            _add(mean, covariance, self._before, outcome.nis, outcome.dof, most_sigmas, self.sums[row])
         return outcome
+
+    def has_stepped(self, kind: str) -> bool:
+        """Whether a sensor's gate is holding off a step. One record alone may be an outlier."""
+        return bool(self.steps.item(_ROWS[kind]) > 1)
 
     def has_heard(self, kind: str) -> bool:
         """Whether a sensor has had its say. One that is not watched always has."""
@@ -83,12 +93,12 @@ def _read(mean: Array, covariance: Array, solutions: Array, before: Array) -> No
 
 
 @kernel
-def _add(mean: Array, covariance: Array, before: Array, nis: float, dof: int, sums: Array, row: int) -> None:
+def _add(mean: Array, covariance: Array, before: Array, nis: float, dof: int, most_sigmas: float, sums: Array) -> None:
     """Add  u = (x+ - x-) / sqrt(P- - P+),  which cannot exceed the root of the NIS, to each window of a sensor.
 
     The last channel is the NIS, made standard normal by Wilson and Hilferty's cube root.
     """
-    most = min(math.sqrt(nis), OUTLIER_SIGMAS)
+    most = min(math.sqrt(nis), most_sigmas)
     for channel in range(_CHANNELS):
         if channel < _PULLS:
             value, variance = _moments(mean, covariance, channel, before[_PULLS, 0], before[_PULLS, 1])
@@ -98,10 +108,10 @@ def _add(mean: Array, covariance: Array, before: Array, nis: float, dof: int, su
             pull = min(max((value - before[channel, 0]) / math.sqrt(gained), -most), most)
         else:
             spread = 2.0 / (9.0 * dof)
-            pull = min(((nis / dof) ** (1.0 / 3.0) - 1.0 + spread) / math.sqrt(spread), OUTLIER_SIGMAS)
+            pull = min(((nis / dof) ** (1.0 / 3.0) - 1.0 + spread) / math.sqrt(spread), most_sigmas)
         for window in range(len(WINDOWS_S)):
-            sums[row, window, channel, 0] += pull
-            sums[row, window, channel, 1] += 1.0
+            sums[window, channel, 0] += pull
+            sums[window, channel, 1] += 1.0
 
 
 @kernel

@@ -88,7 +88,7 @@ def apply_no_slip(arrays: Arrays, vehicle: int, constraint: Constraint) -> float
     body_velocity(arrays.mean, ins, constraint.point_body, jacobian)
     if lacks_gps(ins) and _variance(arrays.covariance, jacobian[0]) > _UNKNOWN_SPEED_MPS**2:
         return math.nan
-    return update_in_body_axes(arrays, vehicle, no_slip_rows(arrays, vehicle, constraint))
+    return update_in_body_axes(arrays, vehicle, no_slip_rows(arrays, vehicle, constraint), np.inf)
 
 
 @kernel

@@ -1,8 +1,11 @@
 """Radar odometry as a measurement of the forward speed."""
 
+import math
+
 from grimmsim.navigation.innovation import Innovation
 from grimmsim.navigation.journal import Model
-from grimmsim.navigation.models.wheels import apply_wheel_speed
+from grimmsim.navigation.layout import STEP_NIS
+from grimmsim.navigation.models.wheels import apply_wheel_speed, gated
 from grimmsim.navigation.slot import Block, Slot
 from grimmsim.records import RadarSpeed
 from grimmsim.specs import ZERO
@@ -22,11 +25,11 @@ class OdometryModel:
 
     def __init__(self, slot: Slot) -> None:
         self._slot = slot
+        self._gate = STEP_NIS if slot.settings.gate else math.inf
         self._scale_state = slot.add_block(Block([SCALE_SIGMA]))
 
     def apply(self, record: RadarSpeed, stamp_ns: int) -> Innovation:
         slot = self._slot
-        nis = apply_wheel_speed(
-            slot.state.arrays, slot.index, ZERO, self._scale_state, record.speed_mps, record.sigma_mps, stamp_ns
-        )
-        return Innovation(nis, dof=1)
+        speed = record.speed_mps, record.sigma_mps
+        nis = apply_wheel_speed(slot.state.arrays, slot.index, ZERO, self._scale_state, speed, self._gate, stamp_ns)
+        return gated(nis, 1, self._gate)

@@ -27,6 +27,7 @@ EAST, NORTH, YAW, BIAS, FLOAT, POSE = range(6)
 # are weighed as if a look had this much more noise, and what they then disagree on goes into the update's. Our values.
 _SLACK_M = 0.3
 _SLACK_RAD = 0.02
+_WIDTH_SIGMA_M = 0.15  # of a lane's width on the map
 _MOST_MATCHES = 2048  # a vehicle with more is too lost for a look to help
 
 MATCH = np.dtype(
@@ -94,6 +95,26 @@ def find_matches(segments: Array, pose: Pose, look: Look, floats: Array, gate: f
                 match["heading_rad"] = turn_rad
                 count += _weigh(match, segment, rows, pose, look, gate)
     return matches[:count]
+
+
+@kernel
+def width_nis(segments: Array, pose: Pose, look: Look, gate: float) -> float:
+    """The NIS of a look's width against the lane within reach that it fits best, or the first that fits; or 0.
+
+    It owes nothing to the position, so it tells a camera that has taken the wrong line from a map that is shifted.
+    """
+    mean, covariance, _ = pose
+    reach_m = math.sqrt(gate * max(covariance[EAST, EAST], covariance[NORTH, NORTH])) + look.width_m
+    variance = 4.0 * look.offset_m2 + _WIDTH_SIGMA_M**2
+    least = math.inf
+    first_column, end_column = columns_near(segments, mean[EAST], reach_m)
+    for column in range(first_column, end_column):
+        first, end = rows_near(segments, column, mean[NORTH], reach_m)
+        for index in range(first, end):
+            least = min(least, (look.width_m - segments[index]["width_m"]) ** 2 / variance)
+            if least < 1.0:
+                return least
+    return least if least < math.inf else 0.0
 
 
 @kernel

@@ -18,6 +18,7 @@ from grimmsim.navigation.layout import (
     POSITION,
     SMALLEST_SIGMA,
     SOURCE,
+    STEP_NIS,
     VELOCITY,
     Arrays,
     Rows,
@@ -32,7 +33,7 @@ from grimmsim.navigation.models.lanes.hypotheses import (
     mix_lanes,
     probabilities_of,
 )
-from grimmsim.navigation.models.lanes.matching import FLOAT, POSE, YAW, Look, Pose, find_matches, linearise
+from grimmsim.navigation.models.lanes.matching import FLOAT, POSE, YAW, Look, Pose, find_matches, linearise, width_nis
 from grimmsim.navigation.point import UNSEEN_ACCELERATION_MPS2, attitude_at, point_motion
 from grimmsim.navigation.slot import Block, Slot
 from grimmsim.records import Array, LaneLook, Row
@@ -135,6 +136,9 @@ def apply_look(
     pose = camera_pose(arrays, ins, camera, stamp_ns)
     look = _look(camera, seen, (stamp_ns - ins["stamp_ns"]) * SECONDS_PER_NS)
     reach = -2.0 * math.log(_RISK_SHARE * camera["least_probability"])
+    of_width = width_nis(segments, pose, look, reach)
+    if of_width > STEP_NIS:
+        return of_width, _REJECTED
 
     nis, support = math.nan, 0.0
     if held["count"]:
