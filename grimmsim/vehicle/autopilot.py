@@ -1,5 +1,6 @@
 """A vehicle's controller, steering and emergency brake, with what they need from the rest of the vehicle."""
 
+from collections.abc import Iterable
 from copy import copy
 
 from grimmsim.core.timebase import SECONDS_PER_NS, to_ns
@@ -118,7 +119,7 @@ class Autopilot:
             command.steer_rad = wheel_angle_rad(self._settings.steering, self._vehicle.length_m, speed_mps, line)
         if self._brake:
             since_s = (now_ns - self._searched_ns) * SECONDS_PER_NS
-            in_way = [each._replace(gap_m=each.gap_m - each.closing_mps * since_s) for each in self._obstacles]
+            in_way = [each.after(since_s) for each in self._obstacles] if since_s else self._obstacles
             own = OwnMotion(speed_mps, estimate["acceleration_body"].item(0))
             ceiling_mps2 = self._brake.ceiling_mps2(in_way, self._announced(now_ns), own, step_s)
             if ceiling_mps2 < command.accel_mps2:
@@ -173,16 +174,20 @@ class Autopilot:
         if settings.emergency and self._brake:
             shared = assessment.shared if assessment and settings.emergency.shared else []
             reach_m = self._brake.reach_m(own.speed) + self._vehicle.length_m
-            tracked = self._sized(contacts)
             self._standing.update(own, step_s)
-            odds = self._standing.sharpen(tracked)
-            seen = [each for each in (*tracked, *shared) if 0 < each.point.real < reach_m]
+            tracked, odds = self._standing.sharpen(_within(contacts.values(), reach_m), not self._path.is_trail)
+            seen = [*self._sized(tracked), *_within(shared, reach_m)]
             self._obstacles = self._finder.find(seen, self._bodies.place(own, seen, step_s), odds, own.speed, step_s)
 
-    def _sized(self, contacts: dict[int, Contact]) -> list[Contact]:
+    def _sized(self, contacts: list[Contact]) -> list[Contact]:
         """A member has the size that it broadcasts. A stranger whose size has not shown has `other_length_m`."""
         sizes, other = self._roster.sizes(), (self._settings.other_length_m, CAR[1])
-        for track, contact in contacts.items():
-            size = sizes.get(track, other if contact.kind.size == CAR else contact.kind.size)
-            contact.kind = contact.kind._replace(size=size)
-        return list(contacts.values())
+        for contact in contacts:
+            size = sizes.get(contact.key[1], other if contact.kind.size == CAR else contact.kind.size)
+            if size != contact.kind.size:
+                contact.kind = contact.kind._replace(size=size)
+        return contacts
+
+
+def _within(contacts: Iterable[Contact], reach_m: float) -> list[Contact]:
+    return [each for each in contacts if 0 < each.point.real < reach_m]

@@ -61,7 +61,7 @@ def drive(things, seconds, error_rad=0.0, believed_rad=0.0, heading_rad=0.0, ran
         standing.see(Perceived(Scan(stamp_ns, 0, returns), TrackSet(stamp_ns, tracks), objects, mount))
         standing.update(own, STEP_S)
     contacts = [Contact((0, n), points[n], -25 + 0j, 0j, 1.0, 0.0, 9.0, 1.0, 1.0, Kind(0.0, 1.0)) for n in ids]
-    odds = standing.sharpen(contacts)
+    _, odds = standing.sharpen(contacts, keeps_lane=False)
     return [((each.point - places[each.key[1]]).imag, each.left_variance, odds.get(each.key)) for each in contacts]
 
 

@@ -61,7 +61,9 @@ class OwnVehicles:
         self._vehicles = {str(number): each for number, each in enumerate(vehicles)}
         self._route = route
         self._frames = frames
-        self._beyond_route_s = dict.fromkeys(self._vehicles, 0.0)
+        self._halves_m = np.array([each.body.size_m[0] / 2 for each in vehicles])
+        self._keeps_to_road = np.array([each.keeps_to_road for each in vehicles], bool)
+        self._beyond_route_s = np.zeros(len(vehicles))
 
     def described(self) -> dict[str, tuple[tuple[float, float], bool]]:
         """The size of each, and whether it drives the route."""
@@ -72,20 +74,26 @@ class OwnVehicles:
     def poses(self, now_s: float, times_s: Array, step_s: float) -> list[dict[str, list[float]]]:
         """For each of SUMO's next steps: the leading bumper, heading and speed of those that are on the network."""
         steps: list[dict[str, list[float]]] = [{} for _ in times_s]
-        for key, (body, motion, keeps_to_road) in self._vehicles.items():
-            rows, half_m = foreseen(motion, now_s, times_s), body.size_m[0] / 2
-            is_there = ~np.isnan(rows[:, POSITION])
-            if self._route and keeps_to_road:
-                is_beyond = (rows[:, ALONG] + half_m < 0) | (rows[:, ALONG] + half_m > self._route.length_m)
-                self._beyond_route_s[key] += step_s * is_beyond.sum()
-                is_there &= ~is_beyond
-            for step, pose in zip(np.flatnonzero(is_there), self._as_sumo(rows[is_there], half_m), strict=True):
-                steps[step][key] = pose
+        if not self._vehicles:
+            return steps
+        rows = np.array([foreseen(each.motion, now_s, times_s) for each in self._vehicles.values()])
+        is_there = ~np.isnan(rows[..., POSITION])  # by vehicle and step
+        if self._route:
+            front_m = rows[..., ALONG] + self._halves_m[:, None]
+            is_beyond = ((front_m < 0) | (front_m > self._route.length_m)) & self._keeps_to_road[:, None]
+            self._beyond_route_s += step_s * is_beyond.sum(axis=1)
+            is_there &= ~is_beyond
+        poses = self._as_sumo(rows[is_there], self._halves_m[is_there.nonzero()[0]])
+        for (number, step), pose in zip(np.argwhere(is_there).tolist(), poses, strict=True):
+            steps[step][str(number)] = pose
         return steps
 
     def notices(self, off_lanes_s: Mapping[str, float]) -> list[str]:
         mend = "keep it within the road's length and lanes" if self._route else "lay the road with `road.edges`"
-        unseen_s = {key: time_s + off_lanes_s.get(key, 0.0) for key, time_s in self._beyond_route_s.items()}
+        unseen_s = {
+            key: time_s + off_lanes_s.get(key, 0.0)
+            for key, time_s in zip(self._vehicles, self._beyond_route_s, strict=True)
+        }
         return [
             f"{quoted(self._vehicles[key].body.name)} is on no lane of the network for {time_s:.0f} s, "
             f"when SUMO's drivers do not see it; {mend}"
@@ -93,10 +101,10 @@ class OwnVehicles:
             if time_s > _BRIEF_S
         ]
 
-    def _as_sumo(self, rows: Array, half_m: float) -> list[list[float]]:
+    def _as_sumo(self, rows: Array, halves_m: Array) -> list[list[float]]:
         noses = np.column_stack([np.cos(rows[:, YAW]), np.sin(rows[:, YAW]), np.zeros(len(rows))])
         speeds_mps = (rows[:, VELOCITY : VELOCITY + 3] * noses).sum(axis=1)
-        ahead = noses * np.where(speeds_mps < -_STANDING_MPS, -half_m, half_m)[:, None]
+        ahead = noses * np.where(speeds_mps < -_STANDING_MPS, -halves_m, halves_m)[:, None]
         fronts, rears = (self._frames.to_network(rows[:, POSITION : POSITION + 3] + each) for each in (ahead, -ahead))
         headings_deg = np.degrees(np.arctan2(*(fronts - rears)[:, :2].T)) % 360
         poses: list[list[float]] = np.column_stack([fronts[:, :2], headings_deg, np.abs(speeds_mps)]).tolist()

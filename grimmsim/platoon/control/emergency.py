@@ -37,6 +37,9 @@ class Obstacle(NamedTuple):
     probability: float = 1.0  # that it is in the path, or soon will be
     stands: bool = False
 
+    def after(self, seconds: float) -> "Obstacle":
+        return self._replace(gap_m=self.gap_m - self.closing_mps * seconds)
+
     @property
     def is_in_way(self) -> bool:
         return self.probability > _IN_WAY
@@ -82,6 +85,8 @@ class ObstacleFinder:
         found = []
         for contact, body in zip(contacts, bodies, strict=True):
             if body.along_m < self._vehicle.length_m / 2 or body.speed_mps < -POINTING_MPS:
+                continue
+            if contact.kind.stands and abs(body.offset_m) > self._lane_m + body.width_m / 2:
                 continue
             closing_mps, brake_mps2 = body.closing_mps, 0.0
             if not contact.kind.stands:

@@ -157,28 +157,34 @@ class StandingThings:
         oldest_ns = own.stamp_ns - to_ns(2 * COASTING_S)
         self._things = {track: thing for track, thing in self._things.items() if thing.stamp_ns > oldest_ns}
 
-    def sharpen(self, contacts: Iterable[Contact]) -> dict[Key, float]:
-        """Move those of the vehicle's own tracks that it places better, and give the odds p of `entry` for them.
+    def sharpen(self, contacts: Iterable[Contact], keeps_lane: bool) -> tuple[list[Contact], dict[Key, float]]:
+        """The vehicle's own tracks, moved where it places them better, and the odds p of `entry` for those that stand.
 
         A vehicle that stands is as likely astray as one that moves. But things stand in rows, as posts and queues do:
         p = moving odds P(vehicle) / (1 + the number of others in whose row it may be).
+        If the path is the lane, what stands a whole lane aside is left out, to save time.
         """
         yaws = [askew.estimate() for askew in self._askew]
         places = {track: self._place(thing, *yaws[thing.scanner]) for track, thing in self._things.items()}
-        odds = {}
+        kept, odds = [], {}
         for contact in contacts:
             track = contact.key[1]
             slides = contact.velocity.imag**2 > SIGMAS**2 * contact.left_speed_variance  # on to some other object
-            if slides or not (contact.kind.stands and (place := places.get(track))):
-                continue
-            if place.variance < contact.left_variance:
-                foot = self._lane.foot(contact.point)
-                contact.point += 1j * foot.tangent * (place.offset_m - foot.offset_m)
-                contact.left_variance = place.variance
-            if abs(place.offset_m) < self._lane.width_m:
-                row = sum(self._in_row(place, other) for other in places.values() if other is not place)
-                odds[contact.key] = MOVING_ASTRAY * self._things[track].last.vehicle_probability / (1 + row)
-        return odds
+            if contact.kind.stands and not slides and (place := places.get(track)):
+                if abs(place.offset_m) < self._lane.width_m:
+                    row = sum(self._in_row(place, other) for other in places.values() if other is not place)
+                    odds[contact.key] = MOVING_ASTRAY * self._things[track].last.vehicle_probability / (1 + row)
+                elif keeps_lane:
+                    continue
+                self._move(contact, place)
+            kept.append(contact)
+        return kept, odds
+
+    def _move(self, contact: Contact, place: _Place) -> None:
+        if place.variance < contact.left_variance:  # it is not if a finer scanner has come to feed the track
+            foot = self._lane.foot(contact.point)
+            contact.point += 1j * foot.tangent * (place.offset_m - foot.offset_m)
+            contact.left_variance = place.variance
 
     def _place(self, thing: _Thing, yaw_rad: float, yaw_variance: float) -> _Place:
         offset_m = thing.offset_m + yaw_rad * thing.lever_m - thing.last.depth_m - self._travel_m
