@@ -20,10 +20,12 @@ from grimmsim.world.schema import WorldFile
 from grimmsim.world.shape import Shape, shape_of
 from grimmsim.world.traffic import TrafficSource
 
+PAGE = Path(__file__).with_name("reference.md")
 INTRODUCTION = """\
-# Reference of keys
+# Reference
 
-Every key of a world and of a study. `python docs/make_reference.py` writes this page from the schema.
+Every key of a world and of a study, and then [every table](#tables-of-a-run).
+`python docs/make_reference.py` writes the keys from the schema.
 [Worlds](worlds.md) explains presets, `extends` and overrides. In a path, `NAME` is a name of your choosing and `N`
 an index into a list. A default here is that of a key which neither the world nor a preset sets."""
 
@@ -58,7 +60,8 @@ def reference() -> str:
                 for model in shape.models:
                     uses.setdefault(model, []).append(" ".join((*prefix, ".".join(path))) if path else "")
     sections = [section(model, paths) for model, paths in uses.items()]
-    return "\n\n".join([INTRODUCTION, *sections, *(section(model, []) for model in SHARED)]) + "\n"
+    tables = "".join(PAGE.read_text(encoding="utf-8").partition("## Tables of a run")[1:])  # from make_tables.py
+    return "\n\n".join([INTRODUCTION, *sections, *(section(model, []) for model in SHARED), tables])
 
 
 def title(model: type[BaseModel]) -> str:
@@ -128,4 +131,4 @@ def as_yaml(value: Any) -> str:
 
 
 if __name__ == "__main__":
-    Path(__file__).with_name("reference.md").write_text(reference(), encoding="utf-8")
+    PAGE.write_text(reference(), encoding="utf-8")
