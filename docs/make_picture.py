@@ -1,8 +1,6 @@
 """Draws town.png, the README's picture, from a stored run of the ready-made `town`.
 
-car=traffic.equip.vehicle
-grimmsim run town --seed 1 --out runs/town --no-report \\
-    --set $car.wheels=null --set $car.lane_camera=null --set $car.radar=delphi-esr
+grimmsim run town --seed 1 --out runs/town --no-report
 python docs/make_picture.py runs/town
 """
 
@@ -19,6 +17,8 @@ import grimmsim
 
 OWN, UNAIDED, INK, GREY, ZONE, BEAM = "#0072b2", "#e69f00", "#1b2733", "#9aa5ae", "#dfdcea", "#0f8b8d"
 PLACE = ["east_m", "north_m"]
+MARGIN_M = 70  # shown around the zone
+LEAST_SAMPLES = 10  # a second of outage
 
 
 def draw_town(axes: Axes, result: grimmsim.Result) -> None:
@@ -44,28 +44,29 @@ def draw_town(axes: Axes, result: grimmsim.Result) -> None:
     axes.fill([], [], color=BEAM, alpha=0.2, linewidth=0, label="radar")
 
     equipped = now.index.isin(result.summary["vehicle"])
-    axes.scatter(*now[~equipped][PLACE].T.to_numpy(), s=14, color=GREY, zorder=3, label="plain traffic")
-    axes.scatter(*now[equipped][PLACE].T.to_numpy(), s=22, color=INK, zorder=4, label="equipped")
+    axes.scatter(*now[~equipped][PLACE].T.to_numpy(), s=14, color=GREY, zorder=3, label="other traffic")
+    axes.scatter(*now[equipped][PLACE].T.to_numpy(), s=30, color=INK, zorder=4, label="ordinary car")
     for pair in pairs[pairs["second"] == second].itertuples():
         arrow = {"arrowstyle": "-|>", "color": OWN, "linewidth": 1.5, "connectionstyle": "arc3,rad=0.5"}
         axes.annotate("", now.loc[pair.vehicle, PLACE], now.loc[pair.sender, PLACE], arrowprops=arrow, zorder=5)
-    axes.plot([], [], color=OWN, label="aid")
+    axes.plot([], [], color=OWN, label="position by radio")
 
-    axes.set(aspect="equal", xlabel="East (m)", ylabel="North (m)", title=f"The town at {second:.0f} s")
-    axes.set(xlim=(truth["east_m"].min() - 30, truth["east_m"].max() + 30))
-    axes.set(ylim=(truth["north_m"].min() - 30, truth["north_m"].max() + 30))
+    axes.set(aspect="equal", xlabel="East (m)", ylabel="North (m)", title="Cars without GPS locate one another")
+    axes.set(xlim=(west["east_m"] - MARGIN_M, east["east_m"] + MARGIN_M))
+    axes.set(ylim=(corner[1] - MARGIN_M, corner[1] + zone["width_m"] + MARGIN_M))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
 def draw_errors(axes: Axes, result: grimmsim.Result) -> None:
-    """Every vehicle that lost GPS, whether aid helped it or not."""
-    outage = result.summary.query("phase == 'outage'")
+    """Every vehicle that lost GPS for a second or more, whether aid helped it or not."""
+    outage = result.summary.query(f"phase == 'outage' and samples >= {LEAST_SAMPLES}")
     errors = outage.pivot(index="vehicle", columns="filter", values="mean_m").sort_values("unaided")
     rows = [str(name) for name in errors.index]
     axes.hlines(rows, errors["own"], errors["unaided"], color=GREY)
     axes.plot(errors["unaided"], rows, "^", color=UNAIDED, markersize=8, label="alone")
     axes.plot(errors["own"], rows, "o", color=OWN, markersize=5, label="taking aid")
-    axes.set(xlabel="Mean error without GPS (m)", ylabel="Vehicle", title="The whole run", xlim=(0, None))
+    axes.set(xlabel="Mean error without GPS (m)", ylabel="Each car", title="What that gains them", xlim=(0, None))
+    axes.set_yticks([])
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(loc="lower right", frameon=False)
 
