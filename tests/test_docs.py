@@ -8,6 +8,9 @@ from pathlib import Path
 
 import pytest
 
+import grimmsim
+from grimmsim.studies.paper.views import verdict_sentences
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```.*?^```", re.MULTILINE | re.DOTALL)
@@ -19,6 +22,10 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 @each_page
 def test_the_commands_and_code_of_a_page_run(page, run_page):
     run_page(page)
+    if page.name == "tutorial.md":  # it quotes its study's verdict
+        verdicts = grimmsim.open_study("latency").table("requirements")
+        assert verdicts["met"].tolist() == [True, True, False]
+        assert verdict_sentences(verdicts["requirement"][0], verdicts) in page.read_text(encoding="utf-8")
 
 
 @each_page
@@ -36,6 +43,13 @@ def test_the_reference_is_current():
     made = runpy.run_path(str(ROOT / "docs/make_reference.py"))["reference"]()
     assert "|  |\n" not in made, "a key has no docstring"
     assert made == (ROOT / "docs/reference.md").read_text(encoding="utf-8"), "run python docs/make_reference.py"
+
+
+@pytest.mark.slow
+def test_the_reference_has_every_table_and_column():
+    pytest.importorskip("sumo")
+    made = runpy.run_path(str(ROOT / "docs/make_tables.py"))["tables"]()
+    assert (ROOT / "docs/reference.md").read_text(encoding="utf-8").endswith(made), "run python docs/make_tables.py"
 
 
 def test_the_index_leads_to_every_page():

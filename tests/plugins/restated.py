@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.stats import chi2
 
-from grimmsim.plugins import Bias, Update
+from grimmsim.plugins import Bias
 
 
 def joseph(covariance, gain, aid):
