@@ -9,3 +9,8 @@ from numpy.typing import NDArray
 def blank(count: int, dtype: np.dtype[np.void]) -> NDArray[Any]:
     """As `np.zeros`. NumPy itself walks through every field of a new array, which takes three times as long."""
     return np.ndarray(count, dtype, bytearray(count * dtype.itemsize))
+
+
+def copied(records: NDArray[Any]) -> NDArray[Any]:
+    """As `copy`, for one dimension, but by bytes. NumPy copies field by field, which takes twenty times as long."""
+    return np.ndarray(len(records), records.dtype, bytearray(records.tobytes()))

@@ -14,7 +14,7 @@ from grimmsim.messages.sharing import NO_TRACKS
 from grimmsim.navigation.filter import InsFilter
 from grimmsim.navigation.journal import Entry
 from grimmsim.navigation.protocol import FilterSetup, Input
-from grimmsim.records import Array, Bulletin, Heard, PeerRanges, TrackSet, Use
+from grimmsim.records import Array, Bulletin, Heard, PeerRanges, Scan, TrackSet, Use
 
 _FROM_FUTURE = int(Use.FROM_FUTURE)
 
@@ -38,18 +38,8 @@ class GrimmFilter(InsFilter):
             self._hear(record, now_ns)
         elif type(record) is TrackSet:
             self._keep_tracks(record, now_ns)
-        else:
+        elif type(record) is not Scan:
             super().take(record, now_ns)
-
-    def estimate(self, now_ns: int) -> Array:
-        while self.monitor and (due_ns := self._review_ns) <= now_ns:
-            self._review_ns += REVIEW_NS
-            self._journal.add(Entry((due_ns, self.monitor.order, 0), self.monitor, None, due_ns))
-        estimate = super().estimate(now_ns)
-        self._uses.settle(now_ns)
-        if self._fallback.choice:
-            estimate = self._fallback.blend(estimate)
-        return self.monitor.covered(estimate) if self.monitor else estimate
 
     def close_uses(self) -> UseLog:
         """What it made of each message. Call `close` first."""
@@ -71,6 +61,16 @@ class GrimmFilter(InsFilter):
                 self._models = {kind: Watched(model, monitor) for kind, model in self._models.items()}
         if self._aid.ranges:
             self._models[PeerRanges] = self._aid.ranges
+
+    def _run_until(self, now_ns: int) -> Array:
+        while self.monitor and (due_ns := self._review_ns) <= now_ns:
+            self._review_ns += REVIEW_NS
+            self._add(Entry((due_ns, self.monitor.order, 0), self.monitor, None, due_ns))
+        estimate = super()._run_until(now_ns)
+        self._uses.settle(now_ns)
+        if self._fallback.choice:
+            estimate = self._fallback.blend(estimate)
+        return self.monitor.covered(estimate) if self.monitor else estimate
 
     def _advance(self, until_ns: int) -> None:
         super()._advance(until_ns)
@@ -111,6 +111,6 @@ class GrimmFilter(InsFilter):
         applied_ns, valid_ns = times
         delivery = Delivery(bulletin, rows, uses, max(now_ns, applied_ns), self._tracks_at(valid_ns))
         entry = Entry((applied_ns, self._aid.order, stamp_ns, bulletin.number), self._aid, delivery, valid_ns, now_ns)
-        if (filed := self._journal.add(entry)) is not entry:
+        if (filed := self._add(entry)) is not entry:
             filed.record.merge(delivery)
             filed.arrived_ns = now_ns

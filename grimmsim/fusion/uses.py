@@ -1,5 +1,6 @@
 """What a filter made of the messages that reached it, against the time of their arrival."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -12,6 +13,7 @@ _SETTLED_AT_ONCE = 64  # arrivals, which costs less for each
 
 ARRIVAL = np.dtype([("heard_ns", "i8"), ("uses", "i4")])  # bit k of `uses` is set if a message got Use k
 SOUND_USES = (Use.USED, Use.NO_GAIN, Use.MORE_HOPS)  # of the offers by which a vehicle counts its hops
+_IS_SOUND = np.isin(np.arange(len(Use)), SOUND_USES)
 SOUND_MESSAGE = np.dtype([("heard_ns", "i8"), ("sender", "i8"), ("stamp_ns", "i8")])
 
 
@@ -28,6 +30,7 @@ class UseLog:
         self.counts = np.zeros(len(Use), np.int64)  # of the settled messages, by Use
         self._open_for_ns = to_ns(2 * max_age_s) + NS_PER_S  # a rewind goes back to a checkpoint
         self._open: deque[Heard] = deque()
+        self._settle_ns = -math.inf  # when it next looks for what is final
         self._arrivals = bytearray()
         self._sound = bytearray()
 
@@ -47,6 +50,9 @@ class UseLog:
 
     def settle(self, now_ns: int) -> None:
         """Let go of bulletins whose Uses are final. The filter must have run up to now."""
+        if now_ns < self._settle_ns:
+            return
+        self._settle_ns = now_ns + NS_PER_S
         final_ns = now_ns - self._open_for_ns
         while len(self._open) > _SETTLED_AT_ONCE and self._open[_SETTLED_AT_ONCE].stamp_ns < final_ns:
             self._settle_first(_SETTLED_AT_ONCE)
@@ -66,7 +72,7 @@ class UseLog:
         arrivals["uses"] = np.bitwise_or.reduceat(1 << uses, lengths.cumsum() - lengths)
         self._arrivals += arrivals.tobytes()
 
-        if (is_sound := np.isin(uses, SOUND_USES)).any():
+        if (is_sound := _IS_SOUND[uses]).any():
             messages = np.empty(len(uses), SOUND_MESSAGE)
             messages["heard_ns"] = arrivals["heard_ns"].repeat(lengths)
             messages["sender"] = np.concatenate([each.bulletin.headers["sender"][each.rows] for each in settled])

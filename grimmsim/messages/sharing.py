@@ -8,22 +8,20 @@ from grimmsim.core.arrays import blank
 from grimmsim.core.kernels import kernel
 from grimmsim.core.timebase import SECONDS_PER_NS
 from grimmsim.geometry.rotation import (
+    Matrix,
     add,
+    cross,
     exp_rotation,
     from_euler,
     multiply,
-    put_matrix,
     put_vector,
     rotate,
-    scale,
-    skew,
     subtract,
     vector_at,
 )
-from grimmsim.navigation.kalman import add_product, add_product_with_transpose
 from grimmsim.navigation.point import add_arc_noise, add_extrapolation_noise
 from grimmsim.records import HEADER, MAX_BEAMS, SHARED_TRACK, TRACK, Array, Row, TrackSet
-from grimmsim.specs import VehicleSpec
+from grimmsim.specs import Triple, VehicleSpec
 from grimmsim.tracking.coverage import beam_rows
 
 NO_TRACKS = TrackSet(0, np.empty(0, TRACK))
@@ -59,12 +57,6 @@ def place_tracks(
     age_s = (observer["stamp_ns"] - tracks_ns) * SECONDS_PER_NS
     yaw_rate = observer["rate_body"][2]
     attitude = multiply(from_euler(vector_at(observer["attitude"], 0)), exp_rotation((0.0, 0.0, -yaw_rate * age_s)))
-    jacobian, seen = np.zeros((6, 4)), np.empty((6, 4))
-    for axis in range(3):
-        for j in range(2):
-            jacobian[axis, j] = jacobian[3 + axis, 2 + j] = attitude[axis][j]
-            jacobian[axis, 2 + j] = attitude[axis][j] * age_s
-
     for k in range(len(tracks)):
         track, out = tracks[k], placed[k]
         x = track["state"][0]
@@ -89,12 +81,31 @@ def place_tracks(
         out["sight_rate"] = (sight[0] * drift[1] - sight[1] * drift[0]) / distance**2
 
         covariance = out["covariance"]
-        seen[:], covariance[:] = 0.0, 0.0
-        add_product(seen, 1.0, jacobian, track["covariance"])
-        add_product_with_transpose(covariance, jacobian, seen)
+        _place_covariance(track["covariance"], attitude, age_s, covariance)
         add_extrapolation_noise(covariance, age_s)
         covariance[2, 2] += height_sigma_m**2 + (_UNSEEN_GRADE_RAD * distance) ** 2
         covariance[5, 5] += climb_sigma_mps**2
+
+
+@kernel
+def _place_covariance(own: Array, attitude: Matrix, age_s: float, placed: Array) -> None:
+    """placed (6, 6) = J own (4, 4) J',  with J = [C  C age; 0  C]  for the first two columns of C."""
+    for column in range(6):
+        x, y, _ = attitude[column % 3]
+        by = (x, y, x * age_s, y * age_s) if column < 3 else (0.0, 0.0, x, y)  # that row of J
+        forward, left, vx, vy = (
+            _row_times(own, 0, by),
+            _row_times(own, 1, by),
+            _row_times(own, 2, by),
+            _row_times(own, 3, by),
+        )
+        put_vector(placed[column], 0, rotate(attitude, (forward + vx * age_s, left + vy * age_s, 0.0)))
+        put_vector(placed[column], 3, rotate(attitude, (vx, vy, 0.0)))
+
+
+@kernel
+def _row_times(matrix: Array, row: int, by: tuple[float, float, float, float]) -> float:
+    return float(matrix[row, 0] * by[0] + matrix[row, 1] * by[1] + matrix[row, 2] * by[2] + matrix[row, 3] * by[3])
 
 
 @kernel
@@ -103,20 +114,29 @@ def add_observer_covariance(observer: Row, placed: Array) -> None:
 
     J = [I 0 -[r x]; 0 I -[u x]], for a track at r from the observer and moving at u from it, in the navigation frame.
     """
-    jacobian, seen = np.zeros((6, 9)), np.empty((6, 9))
-    for i in range(6):
-        jacobian[i, i] = 1.0
+    own, seen = observer["covariance"], np.empty((6, 9))  # J P
     for k in range(len(placed)):
         track = placed[k]
         offset = subtract(vector_at(track["state"], 0), vector_at(observer["position"], 0))
         speed = subtract(vector_at(track["state"], 3), vector_at(observer["velocity"], 0))
-        put_matrix(jacobian, 0, 6, skew(scale(offset, -1.0)))
-        put_matrix(jacobian, 3, 6, skew(scale(speed, -1.0)))
-        seen[:] = 0.0
-        add_product(seen, 1.0, jacobian, observer["covariance"])
-        add_product_with_transpose(track["covariance"], jacobian, seen)
+        for column in range(9):
+            position, velocity = _through_observer(own[column], offset, speed)
+            put_vector(seen[:, column], 0, position)
+            put_vector(seen[:, column], 3, velocity)
+        for row in range(6):
+            position, velocity = _through_observer(seen[row], offset, speed)
+            total = track["covariance"][row]
+            put_vector(total, 0, add(vector_at(total, 0), position))
+            put_vector(total, 3, add(vector_at(total, 3), velocity))
         add_arc_noise(track["covariance"], 0, offset, observer["covariance"][8, 8])
         add_arc_noise(track["covariance"], 3, speed, observer["covariance"][8, 8])
+
+
+@kernel
+def _through_observer(error: Array, offset: Triple, speed: Triple) -> tuple[Triple, Triple]:
+    """J times an error (9,) of the observer's."""
+    turn = vector_at(error, 6)
+    return add(vector_at(error, 0), cross(turn, offset)), add(vector_at(error, 3), cross(turn, speed))
 
 
 @kernel

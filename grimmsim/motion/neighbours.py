@@ -21,7 +21,8 @@ _SLACK_M = 1e-6  # so that rounding never excludes a vehicle that is exactly at 
 def build_index(truth: Array) -> Array:
     """The index of one instant's rows of truth."""
     index = np.empty((len(truth), _COLUMNS))
-    update_index(truth, np.arange(len(truth)), np.empty(len(truth)), index)
+    order = np.lexsort((truth[:, POSITION + 1], np.floor(truth[:, POSITION] / _STRIP_M)))
+    update_index(truth, order, np.empty(len(truth)), index)
     return index
 
 
@@ -48,6 +49,14 @@ def update_index(truth: Array, order: Array, keys: Array, index: Array) -> None:
 @kernel
 def within(index: Array, east: float, north: float, radius_m: float, found: Array) -> int:
     """Fill `found` with the vehicles whose centres are within a radius of a point, ascending, and return the count."""
+    count = within_unsorted(index, east, north, radius_m, found)
+    _shell_sort(found, count)
+    return count
+
+
+@kernel
+def within_unsorted(index: Array, east: float, north: float, radius_m: float, found: Array) -> int:
+    """The same in the order of the index, which takes a third of the time."""
     if math.isnan(east):
         return 0
     reach = radius_m + _SLACK_M
@@ -64,7 +73,6 @@ def within(index: Array, east: float, north: float, radius_m: float, found: Arra
             found[count] = int(index[row, _VEHICLE])
             count += 1
         row += 1
-    _shell_sort(found, count)
     return count
 
 

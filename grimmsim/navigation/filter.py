@@ -28,6 +28,7 @@ class InsFilter:
         self._models = dict(self.slot.models)
         self._no_slip = NoSlipSchedule(settings.no_slip_settings, setup.start.stamp_ns)
         self._known_ns = setup.start.stamp_ns  # by when all that has been retired had arrived
+        self._last_read: tuple[int, Array] | None = None  # an estimate, with its stamp, until the next record is filed
         self._add_aid()
         self._journal = Journal(self.slot.state, setup.start.stamp_ns, self._max_age_ns, self._advance, self._retire)
 
@@ -36,17 +37,15 @@ class InsFilter:
             return
         if times := self._place(record.stamp_ns, now_ns):
             applied_ns, valid_ns = times
-            self._journal.add(Entry((applied_ns, model.order, record.stamp_ns), model, record, valid_ns, now_ns))
+            self._add(Entry((applied_ns, model.order, record.stamp_ns), model, record, valid_ns, now_ns))
         if record.stamp_ns >= self.setup.start.stamp_ns:
             self.log.arrivals_ns[model.kind, times is not None].append(now_ns)
 
     def estimate(self, now_ns: int) -> Array:
-        while self._no_slip.next_ns <= now_ns:
-            due = self._no_slip.pop()
-            model = self._models[NoSlip]
-            self._journal.add(Entry((due.stamp_ns, model.order, 0), model, due, due.stamp_ns))
-        self._journal.run_until(now_ns)
-        return self.slot.estimate(now_ns)
+        """Never change it: the next reader of that instant is given the same array."""
+        if self._last_read is None or self._last_read[0] != now_ns:
+            self._last_read = now_ns, self._run_until(now_ns)
+        return self._last_read[1]
 
     def settled_yaw_rate_bias(self, now_ns: int) -> float:
         """The gyro bias as of `max_age_s` ago, which the order of arrival cannot affect. Call `estimate` first."""
@@ -69,6 +68,20 @@ class InsFilter:
 
     def _add_aid(self) -> None:
         """Where a filter that takes aid adds its models and memories, before the first snapshot."""
+
+    def _add(self, entry: Entry) -> Entry:
+        """As the journal's `add`."""
+        self._last_read = None
+        return self._journal.add(entry)
+
+    def _run_until(self, now_ns: int) -> Array:
+        """Apply all that is due, and give the estimate."""
+        while self._no_slip.next_ns <= now_ns:
+            due = self._no_slip.pop()
+            model = self._models[NoSlip]
+            self._add(Entry((due.stamp_ns, model.order, 0), model, due, due.stamp_ns))
+        self._journal.run_until(now_ns)
+        return self.slot.estimate(now_ns)
 
     def _place(self, valid_ns: int, now_ns: int) -> tuple[int, int] | None:
         """The delay policy: when to apply a record, and when to take it as valid. None if it is out of reach."""

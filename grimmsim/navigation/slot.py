@@ -93,7 +93,6 @@ class Slot:
         self.memories: list[Array] = []
         # Each changes an ESTIMATE in place, by what its model knows and the state's Gaussian cannot hold.
         self.refinements: list[Callable[[Arrays, Array], None]] = []
-        self._described: tuple[object, Array] | None = None  # the last estimate, and all that it was made from
         empty = Arrays.empty(parts)
         InsState(empty._replace(solutions=_first_solution(vehicle.imu, start)), (self,))
         for block in _inertial_blocks(vehicle.imu, start):
@@ -198,14 +197,9 @@ class Slot:
             model.apply(record, record.stamp_ns)
 
     def estimate(self, stamp_ns: int) -> Array:
-        """An array of one ESTIMATE. Never change it: a slot that stands alone gives it again while it holds."""
-        mean, covariance, solutions, _ = arrays = self.state.arrays
-        if len(solutions) > 1:
-            return self.refined(self.estimate_from(arrays, stamp_ns), arrays)
-        sources = (stamp_ns, mean.tobytes(), covariance.tobytes(), solutions.tobytes(), *map(bytes, self.memories))
-        if self._described is None or self._described[0] != sources:
-            self._described = sources, self.refined(self.estimate_from(arrays, stamp_ns), arrays)
-        return self._described[1]
+        """A new array of one ESTIMATE."""
+        arrays = self.state.arrays
+        return self.refined(self.estimate_from(arrays, stamp_ns), arrays)
 
     def refined(self, estimate: Array, arrays: Arrays) -> Array:
         """The same ESTIMATE of these arrays, once its models have added what they now remember."""

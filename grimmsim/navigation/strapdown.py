@@ -81,6 +81,11 @@ def advance(arrays: PlainArrays, vehicle: int, samples: Array, until_ns: int) ->
 def first_after(samples: Array, stamp_ns: int) -> int:
     """The index of the first sample that is later than the stamp."""
     low, high = 0, len(samples)
+    if high > 0 and samples[0, IMU_STAMP] <= stamp_ns < samples[-1, IMU_STAMP]:  # try where an even rate would put it
+        first_ns, last_ns = samples[0, IMU_STAMP], samples[-1, IMU_STAMP]
+        guess = min(int((stamp_ns - first_ns) * (high - 1) / (last_ns - first_ns)) + 1, high - 1)
+        if samples[guess - 1, IMU_STAMP] <= stamp_ns < samples[guess, IMU_STAMP]:
+            return guess
     while low < high:
         middle = (low + high) // 2
         if samples[middle, IMU_STAMP] > stamp_ns:

@@ -12,6 +12,7 @@ from grimmsim.records import IMU_STAMP, Array, Scan
 from grimmsim.sensing.source import MeasurementSource, Reading
 from grimmsim.simulation.identities import Identities
 from grimmsim.simulation.rig import SensorFeed
+from grimmsim.simulation.rounds import Rounds
 from grimmsim.simulation.timeline import Stage, Timeline
 from grimmsim.vehicle.agent import Agent, Parts
 from grimmsim.world.agents import agent_config, radio_config
@@ -26,6 +27,7 @@ class Engine:
     def __init__(self, world: World, seed: int, feed: SensorFeed, imu_block_ns: int = IMU_BLOCK_NS) -> None:
         self.world, self.seed, self.feed, self.names = world, seed, feed, world.names
         self.timeline = Timeline(feed.duration_ns)
+        self._rounds = {stage: Rounds(self.timeline, stage) for stage in (Stage.GPS, Stage.RADAR)}
         self.clocks = [Clock(world.vehicles[name].clock) for name in self.names]
         equipped = dict.fromkeys(sorted([*feed.rigs, *feed.awaited]))
         self.radios = [index in equipped and world.vehicles[name].has_radio for index, name in enumerate(self.names)]
@@ -95,7 +97,7 @@ class Engine:
                 latency_ns = scan_latency_ns if stage == Stage.RADAR else source.latency_ns
                 measure = partial(self._measure, vehicle, source, stage, latency_ns)
                 instants = takewhile(lambda time_ns: time_ns <= rig.span_ns[1], source.instants())
-                timeline.every(instants, stage, measure, vehicle, rank)
+                self._rounds[stage].every(instants, measure, vehicle, rank)
 
     def _measure(self, vehicle: int, source: MeasurementSource, stage: Stage, latency_ns: int, time_ns: int) -> None:
         if time_ns > self.feed.rigs[vehicle].span_ns[1]:  # it left after this was scheduled
@@ -104,7 +106,7 @@ class Engine:
         for observe in self.on_reading:
             observe(vehicle, reading, time_ns)
         if latency_ns:
-            self.timeline.at(time_ns + latency_ns, stage, partial(self._hand_over, vehicle, reading), vehicle)
+            self._rounds[stage].at(time_ns + latency_ns, partial(self._hand_over, vehicle, reading), vehicle)
         else:
             self._hand_over(vehicle, reading, time_ns)
 

@@ -72,7 +72,7 @@ def is_shaded(origin: complex, bodies: Array, place: complex, margin_m: float) -
     """Whether the line from a scanner to a place passes a body, taken half of `margin_m` larger on every side."""
     sight = place - origin
     range_m = math.sqrt(sight.real**2 + sight.imag**2)
-    to_sight = sight.conjugate() / max(range_m, 1e-9)
+    to_sight = sight.conjugate() * (1.0 / max(range_m, 1e-9))
     for body in bodies:
         centre = (body["centre"] - origin) * to_sight
         if 0.0 < centre.real < range_m:

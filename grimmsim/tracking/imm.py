@@ -10,7 +10,7 @@ import numpy as np
 from grimmsim.core.kernels import kernel
 from grimmsim.records import AZIMUTH, RANGE, RANGE_RATE, SIGMA_AZIMUTH, SIGMA_RANGE, SIGMA_RANGE_RATE, Array, Row
 from grimmsim.tracking.layout import STATES
-from grimmsim.tracking.models import wrapped
+from grimmsim.tracking.models import Transition, moved, wrapped
 
 Return = tuple[float, float, float, float, float, float]  # range, range rate, azimuth, and their variances
 
@@ -66,35 +66,26 @@ def blend(into: Row, other: Row, weight: float) -> None:
     gap = (y[0] - x[0], y[1] - x[1], y[2] - x[2], y[3] - x[3], y[4] - x[4], y[5] - x[5])
     for row in range(STATES):
         x[row] += share * gap[row]
-        for column in range(STATES):
-            apart = keep * (gap[row] * gap[column])
-            covariance[row, column] = keep * covariance[row, column] + share * (others[row, column] + apart)
+        for column in range(row + 1):
+            own = keep * covariance[row, column] + keep * share * gap[row] * gap[column]
+            covariance[row, column] = covariance[column, row] = own + share * others[row, column]
 
 
 @kernel
-def propagate(mixed: Row, transition: Array, out: Row) -> None:
+def propagate(mixed: Row, transition: Transition, out: Row) -> None:
     """out = (F x, F P F'). The covariance of `mixed` is used up."""
-    before, after = mixed["covariance"], out["covariance"]
+    covariance = mixed["covariance"]
     out["probability"] = mixed["probability"]
+    state = moved(transition, mixed["state"])
     for row in range(STATES):
-        total = 0.0
-        for inner in range(STATES):
-            total += transition[row, inner] * mixed["state"][inner]
-        out["state"][row] = total
+        out["state"][row] = state[row]
+        times_transposed = moved(transition, covariance[row])
         for column in range(STATES):
-            total = 0.0
-            for inner in range(STATES):
-                total += transition[row, inner] * before[inner, column]
-            after[row, column] = total
-    for row in range(STATES):
-        for column in range(row + 1):
-            total = 0.0
-            for inner in range(STATES):
-                total += after[row, inner] * transition[column, inner]
-            before[row, column] = total
-    for row in range(STATES):
-        for column in range(row + 1):
-            after[row, column] = after[column, row] = before[row, column]
+            covariance[row, column] = times_transposed[column]
+    for column in range(STATES):
+        both = moved(transition, covariance[:, column])
+        for row in range(column, STATES):
+            out["covariance"][row, column] = out["covariance"][column, row] = both[row]
 
 
 @kernel
@@ -152,8 +143,9 @@ def correct(modes: Array, track: int, z: Return) -> None:
             x[row] += w[RANGE, row] * e0 + w[AZIMUTH, row] * e1 + w[RANGE_RATE, row] * e2
         for row in range(STATES):
             w0, w1, w2 = w[0, row], w[1, row], w[2, row]
-            for column in range(STATES):
-                covariance[row, column] -= w0 * w[0, column] + w1 * w[1, column] + w2 * w[2, column]
+            for column in range(row + 1):
+                gained = w0 * w[0, column] + w1 * w[1, column] + w2 * w[2, column]
+                covariance[row, column] = covariance[column, row] = covariance[row, column] - gained
         height = mode["probability"] * k0 * k1 * (k2 if k2 > 0 else 1.0)
         mode["probability"] = math.log(height) - (e0 * e0 + e1 * e1 + e2 * e2) / 2 if height > 0 else -math.inf
         best = max(best, mode["probability"])

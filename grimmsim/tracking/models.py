@@ -1,6 +1,7 @@
 """How a tracked object moves, and what a sensor measures of it."""
 
 import math
+from typing import NamedTuple
 
 from grimmsim.core.kernels import kernel
 from grimmsim.records import AZIMUTH, RANGE, RANGE_RATE, Array, Row
@@ -8,6 +9,18 @@ from grimmsim.tracking.layout import AX, AY, CA, CT_ESTIMATED, CT_FIXED, CT_OBSE
 
 LEAST_RANGE_M = 0.05  # nearer than this, azimuth means nothing
 _SLOW_MPS = 0.5  # below this relative speed an estimated turn rate fades to zero
+
+
+class Transition(NamedTuple):
+    """F, by its 2 x 2 blocks. Each scales and rotates, so it is a complex number. `p_v` takes velocity to position."""
+
+    p_p: complex
+    p_v: complex
+    p_a: complex
+    v_v: complex
+    v_a: complex
+    a_v: complex
+    a_a: complex
 
 
 @kernel
@@ -20,11 +33,11 @@ def turn_rate(setup: Row, model: int, mode: Row) -> float:
 
 
 @kernel
-def fill_transition(out: Array, kind: int, rate: float, dt: float, turn: float) -> None:
-    """The 6 x 6 transition over `dt`, into axes that have turned left by `turn`.
+def transition_of(kind: int, rate: float, dt: float, axes: complex) -> Transition:
+    """The transition over `dt`, into turned axes: `axes` is exp(-i turn), for a turn to the left.
 
-    Each 2 x 2 block scales and rotates, so it is written as a complex number. With w the turn rate, a constant turn
-    has v' = exp(i w dt) v and a' = i w v'. One whose rate is estimated keeps its acceleration: da/dt = -w^2 v.
+    With w the turn rate, a constant turn has v' = exp(i w dt) v and a' = i w v'. One whose rate is estimated
+    keeps its acceleration: da/dt = -w^2 v.
     """
     p_v, p_a, v_v, v_a, a_v, a_a = complex(dt), 0j, 1 + 0j, 0j, 0j, 0j
     if kind == CA:
@@ -38,12 +51,15 @@ def fill_transition(out: Array, kind: int, rate: float, dt: float, turn: float) 
         if kind == CT_ESTIMATED:
             p_v, v_v, a_v = complex(p_v.real), complex(v_v.real), complex(a_v.real)
             p_a, v_a, a_a = complex(chord * chord / 2), p_v, v_v
-    axes = complex(math.cos(turn), -math.sin(turn))
-    blocks = (1 + 0j, p_v, p_a, 0j, v_v, v_a, 0j, a_v, a_a)
-    for index in range(9):
-        row, column, block = 2 * (index // 3), 2 * (index % 3), axes * blocks[index]
-        out[row, column] = out[row + 1, column + 1] = block.real
-        out[row + 1, column], out[row, column + 1] = block.imag, -block.imag
+    return Transition(axes, axes * p_v, axes * p_a, axes * v_v, axes * v_a, axes * a_v, axes * a_a)
+
+
+@kernel
+def moved(f: Transition, x: Array) -> tuple[float, float, float, float, float, float]:
+    """F x, for a state or a row of its covariance."""
+    p, v, a = complex(x[X], x[Y]), complex(x[VX], x[VY]), complex(x[AX], x[AY])
+    p, v, a = f.p_p * p + f.p_v * v + f.p_a * a, f.v_v * v + f.v_a * a, f.a_v * v + f.a_a * a
+    return p.real, p.imag, v.real, v.imag, a.real, a.imag
 
 
 @kernel

@@ -9,9 +9,9 @@ from grimmsim.records import AZIMUTH, RANGE, RANGE_RATE, Array, Row
 from grimmsim.tracking.assignment import best_assignment
 from grimmsim.tracking.coverage import is_covered, place_beams
 from grimmsim.tracking.imm import Return, blend, combine, correct, propagate, read_return, switching_over, weigh
-from grimmsim.tracking.layout import CT_ESTIMATED, LIVE, STATES, X, Y
+from grimmsim.tracking.layout import LIVE, X, Y
 from grimmsim.tracking.life import note_return, report_tracks, review_tracks, start_tracks
-from grimmsim.tracking.models import add_process_noise, fill_transition, observe, turn_rate, wrapped
+from grimmsim.tracking.models import add_process_noise, observe, transition_of, turn_rate, wrapped
 from grimmsim.tracking.near_face import slide_variances
 
 Step = tuple[float, float, float, float]  # seconds, the observer's turn and its variance, the observer's yaw rate
@@ -49,7 +49,8 @@ def predict_tracks(setup: Row, step: Step, lives: Array, modes: Array, count: in
     """Mix each track's modes, move them on to this scan, and work out the returns that they expect."""
     setup["dt"], setup["turn"], setup["turn_variance"], setup["yaw_rate"] = step
     size = modes.shape[1]
-    switching, transitions = switching_over(setup, size), np.empty((size, STATES, STATES))
+    switching = switching_over(setup, size)
+    axes = complex(math.cos(setup["turn"]), -math.sin(setup["turn"]))
     spare = len(modes) - 1
     beams = place_beams(setup["beams"], 0j, 1 + 0j, 0.0)
     for track in range(count):
@@ -68,10 +69,9 @@ def predict_tracks(setup: Row, step: Step, lives: Array, modes: Array, count: in
                     weight = switching[other, model] * modes[track, other]["probability"]
                     blend(modes[spare, model], modes[track, other], weight)
         for model in range(size):
-            mixed, mode, kind = modes[spare, model], modes[track, model], setup["kind"][model]
-            if track == 0 or kind == CT_ESTIMATED:
-                fill_transition(transitions[model], kind, turn_rate(setup, model, mixed), setup["dt"], setup["turn"])
-            propagate(mixed, transitions[model], mode)
+            mixed, mode = modes[spare, model], modes[track, model]
+            rate = turn_rate(setup, model, mixed)
+            propagate(mixed, transition_of(setup["kind"][model], rate, setup["dt"], axes), mode)
             add_process_noise(mode, setup, model)
             mode["covariance"][X, X] += slide_x
             mode["covariance"][Y, Y] += slide_y
@@ -97,9 +97,11 @@ def log_odds(setup: Row, lives: Array, modes: Array, count: int, returns: Array)
             far = along > _REACH_M + _REACH_SIGMAS * sigma_m or across > _REACH_M + _REACH_SIGMAS * sigma_across
             if far and life["id"] > 0 and life["unseen_s"] > 1.5 * setup["period_s"] and gate < math.inf:
                 continue
-            distance, likelihood = weigh(modes, track, z)
             close = along < _JOLT_M + _JOLT_SIGMAS * sigma_m and across < _JOLT_M + _JOLT_SIGMAS * sigma_across
             jolt = setup["allows_jolts"] and close and not abs(z[RANGE_RATE] - expected[RANGE_RATE]) > _JOLT_MPS
+            if not (jolt or _may_gate_across(modes, track, z, gate)):
+                continue
+            distance, likelihood = weigh(modes, track, z)
             if distance <= gate or jolt:
                 odds[track, row] = log_detection + likelihood - setup["log_clutter"][with_rate]
     return odds
@@ -137,4 +139,15 @@ def _may_gate(modes: Array, track: int, z: Return, gate: float) -> bool:
         mode = modes[track, model]
         miss = (z[RANGE] - mode["expected"][RANGE]) ** 2
         possible |= miss <= gate * (mode["spread"][RANGE, RANGE] + z[3]) + _JOLT_M**2
+    return possible
+
+
+@kernel
+def _may_gate_across(modes: Array, track: int, z: Return, gate: float) -> bool:
+    """The same by azimuth alone, for vehicles that drive abreast."""
+    possible = False
+    for model in range(modes.shape[1]):
+        mode = modes[track, model]
+        miss = wrapped(z[AZIMUTH] - mode["expected"][AZIMUTH]) ** 2
+        possible |= miss <= gate * (max(mode["spread"][AZIMUTH, AZIMUTH], 0.0) + z[5])
     return possible

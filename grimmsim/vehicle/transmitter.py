@@ -3,9 +3,10 @@
 from copy import copy
 from typing import Any
 
+from grimmsim.core.arrays import copied
 from grimmsim.core.plugin import Plugin
 from grimmsim.core.timebase import to_ns
-from grimmsim.messages.bulletin import Message, end_to_end
+from grimmsim.messages.bulletin import Message
 from grimmsim.messages.payload import COMPARED
 from grimmsim.messages.received import Newest
 from grimmsim.messages.registry import ENCODINGS, TRIGGERS
@@ -30,6 +31,7 @@ class Transmitter:
         self._liar = Liar(config.fault, config.fault_key) if config.fault else None
         self._own = config.filter
         self._header = make_header(config.spec)
+        self._sequence, self._track_count = self._header["sequence"], self._header["track_count"]  # quicker to set
         self._encoding = ENCODINGS[config.radio.encoding]()
         self._trigger: Trigger | None = None
         self.heard: Newest | None = Newest() if config.payload else None  # for a user's trigger and payload
@@ -68,15 +70,14 @@ class Transmitter:
             return None
         if self._liar:
             estimate = self._liar.claimed(estimate, now_ns)
-        header = self._header[0]
-        header["sequence"] += 1
-        header["track_count"] = len(selected.tracks)
+        self._sequence[0] += 1
+        self._track_count[0] = len(selected.tracks)
         own = self._own
         shared = shared_tracks(
             estimate, selected, height_sigma_m=own.height_sigma_m, climb_sigma_mps=own.climb_sigma_mps
         )
         extras, payload_bytes = self._payloads(estimate, shared, now_ns)
-        bulletin = Bulletin(0, now_ns, end_to_end([self._header]), end_to_end([estimate]), shared, [extras])
+        bulletin = Bulletin(0, now_ns, copied(self._header), copied(estimate), shared, [extras])
         return Message(bulletin, self._encoding.encode(bulletin, 0, payload_bytes))
 
     def _select(self, estimate: Array, tracks: TrackSet) -> TrackSet | None:

@@ -9,7 +9,7 @@ from grimmsim.records import Scan
 from grimmsim.specs import Beam, RadarSpec
 from grimmsim.tracking import layout
 from grimmsim.tracking.imm import switching_over
-from grimmsim.tracking.models import fill_transition, observe
+from grimmsim.tracking.models import moved, observe, transition_of
 from grimmsim.tracking.settings import TrackerSettings
 from grimmsim.tracking.tracker import Tracker
 
@@ -127,9 +127,8 @@ def test_a_return_a_thousand_sigmas_away_leaves_probabilities_finite(radar, keys
 
 
 def transition(kind, rate, dt=0.1):
-    out = np.empty((6, 6))
-    fill_transition(out, kind, float(rate), dt, 0.0)
-    return out
+    blocks = transition_of(kind, float(rate), dt, 1 + 0j)
+    return np.transpose([moved(blocks, unit) for unit in np.eye(6)])
 
 
 @pytest.mark.parametrize("rate", [0, 0.0, 1e-12])

@@ -9,9 +9,16 @@ from grimmsim.core.kernels import kernel
 from grimmsim.core.timebase import NS_PER_S, SECONDS_PER_NS
 from grimmsim.fusion.association.fit import evidence_of, is_near, residual_of
 from grimmsim.fusion.association.hypotheses import last_seen_ns, make_hypotheses, shift_of
-from grimmsim.fusion.association.hypothesiser import Look, add_hypotheses, continue_hypotheses, pass_down
+from grimmsim.fusion.association.hypothesiser import (
+    CANDIDATE,
+    Look,
+    add_hypotheses,
+    continue_hypotheses,
+    find_candidates,
+    pass_down,
+)
 from grimmsim.fusion.association.peers import ME, make_peers, note_state, position_variance, row_for
-from grimmsim.fusion.association.pictures import make_picture
+from grimmsim.fusion.association.pictures import longest_range_m, make_picture
 from grimmsim.fusion.association.weighing import weigh
 from grimmsim.fusion.delivery import Broadcasts, Delivery
 from grimmsim.fusion.settings import FilterSettings
@@ -208,7 +215,9 @@ def _hear(
             if peer["best"] >= 0 or _any_near(model, theirs, me, timing_s) or _any_near(model, placed, peer, timing_s):
                 picture = make_picture(model, peer, theirs, header["beams"][: header["beam_count"]])
                 step_s = (me["stamp_ns"] - peer["looked_ns"]) * SECONDS_PER_NS
-                _look(Look(model, peers, hypotheses, me, peer, mine, picture, timing_s, step_s))
+                look = Look(model, peers, hypotheses, me, peer, (picture, mine), timing_s, step_s)
+                candidates = np.empty(len(placed) + len(theirs), CANDIDATE)
+                _look(look, candidates[: find_candidates(look, candidates)])
             peer["looked_ns"] = me["stamp_ns"]
         for direction in range(2):
             match = matches[count]
@@ -243,10 +252,10 @@ def _is_due(peer: Row, tracks: Array, stamp_ns: int, look_ns: int) -> bool:
 
 
 @kernel
-def _look(look: Look) -> None:
+def _look(look: Look, candidates: Array) -> None:
     """A lock is not weighed again while it has a track."""
     sender = look.sender
-    candidates = continue_hypotheses(look)
+    continue_hypotheses(look, candidates)
     if sender["is_locked"]:
         unseen_s = (sender["stamp_ns"] - last_seen_ns(look.hypotheses[sender["best"]])) * SECONDS_PER_NS
         sender["is_locked"] = unseen_s <= look.model["left_out_s"] + look.model["look_s"]
@@ -374,7 +383,5 @@ def _forget(hypotheses: Array, sender: int) -> None:
 @kernel
 def _reach_m(header: Row) -> float:
     """How far from its centre a vehicle can see."""
-    reach_m = 0.0
-    for beam in range(header["beam_count"]):
-        reach_m = max(reach_m, header["beams"][beam, 4] + header["length_m"])
-    return reach_m
+    range_m = longest_range_m(header["beams"][: header["beam_count"]])
+    return float(range_m + header["length_m"]) if range_m else 0.0

@@ -9,7 +9,7 @@ from grimmsim.core.timebase import NS_PER_S, SECONDS_PER_NS
 from grimmsim.fusion.association.fit import Gaussian, evidence_of, is_near, residual_of
 from grimmsim.fusion.association.hypotheses import begin, carry, follow_track, inherit, note_fit, pass_on, shift_of
 from grimmsim.fusion.association.pictures import Picture, Shift, closeness, sees
-from grimmsim.records import SENDER_SEES_ME, Array, Row
+from grimmsim.records import I_SEE_SENDER, SENDER_SEES_ME, Array, Row
 
 # A track that is near the other vehicle, at this look.
 CANDIDATE = np.dtype(
@@ -26,6 +26,7 @@ CANDIDATE = np.dtype(
     ]
 )
 FREE, _EXPLAINED = -1, -2
+THEIRS, MINE = SENDER_SEES_ME, I_SEE_SENDER
 
 
 class Look(NamedTuple):
@@ -36,16 +37,9 @@ class Look(NamedTuple):
     hypotheses: Array  # of all senders
     me: Row  # a PEER
     sender: Row
-    mine: Picture
-    theirs: Picture
+    pictures: tuple[Picture, Picture]  # THEIRS and MINE: the one that is searched in each direction
     timing_s: float  # the sigma of the time between the two pictures
     step_s: float  # since the last look at this sender
-
-
-@kernel
-def observer_of(look: Look, direction: int) -> Picture:
-    """The picture that is searched."""
-    return look.theirs if direction == SENDER_SEES_ME else look.mine
 
 
 @kernel
@@ -58,13 +52,13 @@ def subject_of(look: Look, direction: int) -> Row:
 def is_in_view(look: Look, direction: int, shift: complex) -> bool:
     """Whether the observer should have a track of the subject, if this is the shift."""
     place = subject_of(look, direction)["position"] + (shift if direction == SENDER_SEES_ME else -shift)
-    return sees(look.model, observer_of(look, direction), place)
+    return sees(look.model, look.pictures[direction], place)
 
 
 @kernel
 def residual_at(look: Look, direction: int, index: int) -> Gaussian:
     """One of the observer's tracks, less the subject."""
-    track = observer_of(look, direction).tracks[index]
+    track = look.pictures[direction].tracks[index]
     return residual_of(look.model, track, subject_of(look, direction), 0.0, look.timing_s)
 
 
@@ -78,9 +72,8 @@ def index_of(candidates: Array, row: int, direction: int) -> int:
 
 
 @kernel
-def continue_hypotheses(look: Look) -> Array:
-    """Bring the sender's hypotheses up to this look. Returns the CANDIDATEs of both directions."""
-    candidates = _candidates(look)
+def continue_hypotheses(look: Look, candidates: Array) -> None:
+    """Bring the sender's hypotheses up to this look."""
     for row in range(len(look.hypotheses)):
         if look.hypotheses[row]["sender"] == look.sender["sender"]:
             carry(look.model, look.hypotheses[row], look.me, look.sender, look.step_s)
@@ -88,7 +81,6 @@ def continue_hypotheses(look: Look) -> Array:
     for row in range(len(look.hypotheses)):
         if look.hypotheses[row]["sender"] == look.sender["sender"]:
             _link(look, row, candidates)
-    return candidates
 
 
 @kernel
@@ -122,12 +114,11 @@ def pass_down(look: Look, candidates: Array) -> None:
 
 
 @kernel
-def _candidates(look: Look) -> Array:
-    """A CANDIDATE for each track, of either picture, that is near the other vehicle."""
-    candidates = np.empty(len(look.mine.tracks) + len(look.theirs.tracks), CANDIDATE)
+def find_candidates(look: Look, candidates: Array) -> int:
+    """Fill in a CANDIDATE for each track, of either picture, that is near the other vehicle, and say how many."""
     count = 0
     for direction in range(2):
-        tracks = observer_of(look, direction).tracks
+        tracks = look.pictures[direction].tracks
         subject = subject_of(look, direction)
         sign = 1.0 if direction == SENDER_SEES_ME else -1.0
         for index in range(len(tracks)):
@@ -144,7 +135,7 @@ def _candidates(look: Look) -> Array:
                 )
                 each["hypothesis"] = FREE
                 count += 1
-    return candidates[:count]
+    return count
 
 
 @kernel
@@ -153,7 +144,7 @@ def _follow(look: Look, row: int, candidates: Array, is_new: bool) -> None:
     model, hypothesis = look.model, look.hypotheses[row]
     for each in candidates:
         direction = each["direction"]
-        observer = observer_of(look, direction)
+        observer = look.pictures[direction]
         if each["track"] != hypothesis["tracks"][direction] or each["hypothesis"] >= 0:
             continue
         if is_new or observer.tracks[each["index"]]["unseen_s"] <= model["coasting_s"]:
@@ -181,7 +172,7 @@ def _link(look: Look, row: int, candidates: Array) -> None:
         has_other = index_of(candidates, row, 1 - direction) >= 0
         chosen, chance = _nearest(look, hypothesis, direction, candidates)
         if chosen < 0:
-            if has_other and _is_firm(observer_of(look, direction), hypothesis["tracks"][direction]):
+            if has_other and _is_firm(look.pictures[direction], hypothesis["tracks"][direction]):
                 hypothesis["tracks"][direction] = 0  # its two tracks have parted
             continue
         candidate = candidates[chosen]
@@ -191,7 +182,7 @@ def _link(look: Look, row: int, candidates: Array) -> None:
         if has_other:
             is_good_enough = is_sure or 1.0 - chance <= model["missed_share"]
         else:
-            is_firm = observer_of(look, direction).objects[candidate["index"]]["is_firm"]
+            is_firm = look.pictures[direction].objects[candidate["index"]]["is_firm"]
             is_good_enough = is_sure or (is_firm and chance > 0.5)
         owner = candidate["hypothesis"]
         if not is_good_enough or (owner >= 0 and look.hypotheses[owner]["probability"] >= hypothesis["probability"]):
@@ -217,7 +208,7 @@ def _nearest(look: Look, hypothesis: Row, direction: int, candidates: Array) -> 
     model = look.model
     shift = shift_of(hypothesis, look.me, look.sender)
     heading = subject_of(look, direction)["heading"]
-    observer = observer_of(look, direction)
+    observer = look.pictures[direction]
     unseen_s = (observer.stamp_ns - hypothesis["seen_ns"][direction]) * SECONDS_PER_NS
     chosen = -1
     most = total = stranger = 0.0
@@ -259,7 +250,7 @@ def _is_firm(picture: Picture, track_id: int) -> bool:
 def _attach(look: Look, row: int, candidate: Row) -> None:
     """Make a candidate the track of a hypothesis."""
     hypothesis, direction = look.hypotheses[row], candidate["direction"]
-    observer = observer_of(look, direction)
+    observer = look.pictures[direction]
     candidate["hypothesis"] = row
     hypothesis["tracks"][direction] = candidate["track"]
     hypothesis["seen_ns"][direction] = observer.stamp_ns - int(

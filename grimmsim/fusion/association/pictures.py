@@ -39,6 +39,7 @@ class Picture(NamedTuple):
     tracks: Array  # of SHARED_TRACK, with the vehicle's own uncertainty
     objects: Array  # an OBJECT for each track
     beams: Array  # of PLACED_BEAM
+    range_m: float  # of the longest
 
 
 class Shift(NamedTuple):
@@ -86,7 +87,16 @@ def make_picture(model: Row, vehicle: Row, tracks: Array, beams: Array) -> Pictu
         objects[k]["density"] = lookalike_density(model, alike, model["hidden_lookalikes"], objects[k]["velocity"])
     yaw_sigma_rad = math.sqrt(vehicle["yaw_variance"])
     placed_beams = place_beams(beams, vehicle["position"], vehicle["heading"], yaw_sigma_rad)
-    return Picture(vehicle["position"], vehicle["stamp_ns"], tracks, objects, placed_beams)
+    return Picture(vehicle["position"], vehicle["stamp_ns"], tracks, objects, placed_beams, longest_range_m(beams))
+
+
+@kernel
+def longest_range_m(beams: Array) -> float:
+    """Of beams (n, 5) as in a HEADER, or 0."""
+    range_m = 0.0
+    for beam in range(len(beams)):
+        range_m = max(range_m, beams[beam, 4])
+    return range_m
 
 
 @kernel

@@ -18,16 +18,16 @@ from grimmsim.fusion.association.hypotheses import (
 )
 from grimmsim.fusion.association.hypothesiser import (
     FREE,
+    MINE,
+    THEIRS,
     Look,
     index_of,
     is_in_view,
-    observer_of,
     residual_at,
     subject_of,
 )
 from grimmsim.fusion.association.peers import ME, position_variance
 from grimmsim.fusion.association.pictures import (
-    Picture,
     Shift,
     absence_of,
     closeness,
@@ -101,7 +101,7 @@ def weigh(look: Look, candidates: Array) -> None:
 @kernel
 def _unseen(look: Look, candidates: Array) -> Unseen:
     """Taken around the candidate that fits best."""
-    model, sender = look.model, look.sender
+    model, sender, mine, theirs = look.model, look.sender, look.pictures[MINE], look.pictures[THEIRS]
     sender["lookalikes"] *= math.exp(-look.step_s / model["lookalike_memory_s"])
     if len(candidates) == 0:
         return Unseen(lookalike_density(model, math.inf, 0.0, sender["velocity"]), 1.0, 0.0)
@@ -110,27 +110,18 @@ def _unseen(look: Look, candidates: Array) -> Unseen:
         if each["sharpness"] - each["misfit"] > best["sharpness"] - best["misfit"]:
             best = each
     subject = subject_of(look, best["direction"])
-    objects = observer_of(look, best["direction"]).objects
+    objects = look.pictures[best["direction"]].objects
     alike = count_alike(model, objects, subject["velocity"], best["index"])
     alike = max(sender["lookalikes"] + 0.0, alike)
     if squared(subject["velocity"]) > model["along_spread_mps"] ** 2:  # what looks like a standing car may be posts
         sender["lookalikes"] = alike
     covariance = residual_at(look, best["direction"], best["index"]).position_covariance
-    absence, shift = absence_of(model, look.mine, look.theirs, best["shift"], covariance, subject["heading"])
+    absence, shift = absence_of(model, mine, theirs, best["shift"], covariance, subject["heading"])
     spacing_m = 1.0 / lookalike_density(model, math.inf, 0.0, subject["velocity"])
-    both_look = min(_range_m(look.mine), _range_m(look.theirs)) >= spacing_m  # far enough to see the next in a lane
+    both_look = min(mine.range_m, theirs.range_m) >= spacing_m  # far enough to see the next in a lane
     hidden = model["hidden_from_both"] if both_look else model["hidden_lookalikes"]
     density = lookalike_density(model, alike, hidden, subject["velocity"])
-    return Unseen(density, absence, unmatched_log_odds(model, look.mine, look.theirs, shift))
-
-
-@kernel
-def _range_m(picture: Picture) -> float:
-    """Of its longest beam, or 0."""
-    range_m = 0.0
-    for beam in picture.beams:
-        range_m = max(range_m, beam["range_m"])
-    return range_m
+    return Unseen(density, absence, unmatched_log_odds(model, mine, theirs, shift))
 
 
 @kernel
@@ -139,10 +130,10 @@ def _odds_of(look: Look, row: int, candidates: Array, unseen: Unseen) -> float:
     hypothesis = look.hypotheses[row]
     own, other = index_of(candidates, row, I_SEE_SENDER), index_of(candidates, row, SENDER_SEES_ME)
     shift = shift_of(hypothesis, look.me, look.sender)
-    pattern = pattern_of(look.model, look.mine, look.theirs, shift, own, other)
+    pattern = pattern_of(look.model, look.pictures[MINE], look.pictures[THEIRS], shift, own, other)
     gained, lost = pattern.gained, pattern.lost
     if own >= 0 and other >= 0:  # each has a track of the other, which is one more match
-        a, b = look.mine.objects[own], look.theirs.objects[other]
+        a, b = look.pictures[MINE].objects[own], look.pictures[THEIRS].objects[other]
         gained += max(math.log(match_peak(look.model, a, b, shift.variance)), 0.0)
     for direction in range(2):
         if hypothesis["tracks"][direction] == 0 and is_in_view(look, direction, shift.position):
@@ -162,7 +153,7 @@ def _other_shifts_odds(look: Look, candidates: Array, unseen: Unseen, hypotheses
     They pair two strangers' tracks, or a vehicle with a track for which there was no room. The sum stops once it
     leaves the hypotheses no chance.
     """
-    model, mine, theirs = look.model, look.mine, look.theirs
+    model, mine, theirs = look.model, look.pictures[MINE], look.pictures[THEIRS]
     total = 0.0
     for each in candidates:
         if each["hypothesis"] == FREE and each["distance"] <= model["far_gate"]:
@@ -233,29 +224,29 @@ def _rival_odds(look: Look, index: int, density: float) -> float:
     """
     if index < 0:
         return 0.0
-    model, sender, tracks = look.model, look.sender, look.theirs.tracks
+    model, sender, tracks = look.model, look.sender, look.pictures[THEIRS].tracks
     total = 0.0
     for rival in look.peers[ME + 1 :]:
         lead_s = (sender["stamp_ns"] - rival["stamp_ns"]) * SECONDS_PER_NS
         if rival["sender"] == sender["sender"] or abs(lead_s) > model["left_out_s"]:
             continue
-        odds = _likelihood(look, tracks[index], rival, lead_s) / density
+        odds = _likelihood(model, tracks[index], rival, lead_s, look.timing_s) / density
         if odds > model["missed_share"]:
-            elsewhere = model["unmatched_share"] if sees(model, look.theirs, rival["position"]) else 1.0
+            elsewhere = model["unmatched_share"] if sees(model, look.pictures[THEIRS], rival["position"]) else 1.0
             for other in range(len(tracks)):
                 if other != index:
-                    elsewhere += _likelihood(look, tracks[other], rival, lead_s) / density
+                    elsewhere += _likelihood(model, tracks[other], rival, lead_s, look.timing_s) / density
             total += odds / elsewhere
     return total
 
 
 @kernel
-def _likelihood(look: Look, track: Row, vehicle: Row, lead_s: float) -> float:
+def _likelihood(model: Row, track: Row, vehicle: Row, lead_s: float, timing_s: float) -> float:
     """Of a track being this PEER's, against a stranger's, per metre of lane, by one look."""
-    if not is_near(look.model, track, vehicle, lead_s, look.timing_s):
+    if not is_near(model, track, vehicle, lead_s, timing_s):
         return 0.0
-    residual = residual_of(look.model, track, vehicle, lead_s, look.timing_s)
-    evidence = evidence_of(look.model, residual, vehicle["heading"])
+    residual = residual_of(model, track, vehicle, lead_s, timing_s)
+    evidence = evidence_of(model, residual, vehicle["heading"])
     return math.exp(evidence.sharpness - evidence.misfit)
 
 
@@ -370,8 +361,10 @@ def _mixture(look: Look, odds: Array, centre: complex, covariance: Matrix) -> Mi
     offset = 0j
     spread = isotropic(0.0)
     for row in range(len(odds)):
+        if odds[row] == 0.0:
+            continue
         apart = look.hypotheses[row]["baseline"] - centre
-        if odds[row] > 0.0 and quadratic(information, apart) <= look.model["covering_gate"]:
+        if quadratic(information, apart) <= look.model["covering_gate"]:
             probability = look.hypotheses[row]["probability"] + 0.0
             total += probability
             offset += probability * apart

@@ -32,12 +32,16 @@ def trace_outline(outlines: Array, row: int) -> bool:
     box[NEAR_FACE] = _entry_distance(outlines, row, x / box[DISTANCE], y / box[DISTANCE])
     # The line of sight to the centre, in the vehicle's axes.
     along, across = x * box[COS] + y * box[SIN], y * box[COS] - x * box[SIN]
-    box[RIGHT] = box[LEFT] = 0.0
+    rightmost = leftmost = 1 + 0j  # directions from that line
     for corner in range(4):
         forward = box[HALF_LENGTH] if corner < 2 else -box[HALF_LENGTH]
         left = box[HALF_WIDTH] if corner % 2 else -box[HALF_WIDTH]
-        angle = math.atan2(along * left - across * forward, along * (along + forward) + across * (across + left))
-        box[RIGHT], box[LEFT] = min(box[RIGHT], angle), max(box[LEFT], angle)
+        sight = complex(along * (along + forward) + across * (across + left), along * left - across * forward)
+        if sight.imag < 0 and (sight * rightmost.conjugate()).imag < 0:
+            rightmost = sight
+        elif sight.imag > 0 and (sight * leftmost.conjugate()).imag > 0:
+            leftmost = sight
+    box[RIGHT], box[LEFT] = math.atan2(rightmost.imag, rightmost.real), math.atan2(leftmost.imag, leftmost.real)
     return box[NEAR_FACE] > 0
 
 
@@ -50,6 +54,10 @@ def find_shadows(outlines: Array, count: int, row: int, shadows: Array) -> int:
         right = max(offset + outlines[other, RIGHT], outlines[row, RIGHT])
         left = min(offset + outlines[other, LEFT], outlines[row, LEFT])
         if other != row and right < left and _is_nearer(outlines, other, row, (right + left) / 2):
+            is_whole = right == outlines[row, RIGHT] and left == outlines[row, LEFT]
+            if is_whole:  # as for most vehicles in traffic; no other shadow then matters
+                shadows[0, 0], shadows[0, 1] = right, left
+                return 1
             shadows[found, 0], shadows[found, 1] = right, left
             found += 1
     return found

@@ -6,7 +6,7 @@ import numpy as np
 
 from grimmsim.core.kernels import kernel
 from grimmsim.core.noise import stream_key, subkey
-from grimmsim.motion.neighbours import within
+from grimmsim.motion.neighbours import within_unsorted
 from grimmsim.motion.truth import POSITION, VELOCITY, YAW, YAW_RATE
 from grimmsim.records import RANGE, RETURN_COLUMNS, SLOT, Array, Row, Scan
 from grimmsim.sensing.carrier import name_keys
@@ -58,21 +58,18 @@ class SimulatedRadar(SimulatedSource):
         if settings.mount_sigma_deg:
             self.drawn_yaw_deg = site.draws("mount", name).normal(0.0, settings.mount_sigma_deg)
             self._scanner["yaw_rad"] += math.radians(self.drawn_yaw_deg)
+        self._scene = site.scene
         self._name_keys = name_keys(tuple(site.names))
         self._holders = np.full(settings.slots or 0, FREE, np.int64)
 
     def measure(self, time_ns: int, stamp_ns: int) -> Reading:
-        scene = self.site.scene
-        returns, targets = _scan(
-            self._scanner,
-            self._holders,
-            scene.at(time_ns),
-            scene.neighbours(time_ns),
-            scene.sizes,
-            self._name_keys,
-            time_ns,
-        )
+        returns, targets = self._returns_at(time_ns)
         return Reading(Scan(stamp_ns, self.site.number, returns), None, targets)
+
+    def _returns_at(self, time_ns: int) -> tuple[Array, Array]:
+        scene = self._scene
+        truth, neighbours = scene.at(time_ns), scene.neighbours(time_ns)
+        return _scan(self._scanner, self._holders, truth, neighbours, scene.sizes, self._name_keys, time_ns)
 
 
 @kernel
@@ -89,7 +86,7 @@ def _scan(
     east_mps, north_mps = own[VELOCITY] - own[YAW_RATE] * arm_north, own[VELOCITY + 1] + own[YAW_RATE] * arm_east
 
     vehicles = np.empty(len(truth), np.int64)
-    count = within(neighbours, east, north, scanner["reach_m"], vehicles)
+    count = within_unsorted(neighbours, east, north, scanner["reach_m"], vehicles)
     outlines = np.empty((count, OUTLINE_COLUMNS))
     count = _survey(scanner, truth, sizes, east, north, own[YAW] + scanner["yaw_rad"], vehicles, outlines)
 
@@ -121,7 +118,7 @@ def _scan(
         add_clutter(scanner, subkey(subkey(scan_key, 1), number), returns[seen])
         targets[seen] = _CLUTTER
         seen += 1
-    _sort_by_range(returns, targets, seen)
+    sort_by_range(returns, targets, seen)
     if len(holders):
         seen = min(seen, len(holders))
         _assign_slots(holders, vehicles[:in_view], targets[:seen], returns)
@@ -176,7 +173,8 @@ def _first_beam(
 
 
 @kernel
-def _sort_by_range(returns: Array, targets: Array, count: int) -> None:
+def sort_by_range(returns: Array, targets: Array, count: int) -> None:
+    """The first `count` of both, in place."""
     for place in range(count):
         nearest = place
         for other in range(place + 1, count):

@@ -36,9 +36,8 @@ def drifting(key: int, age: float) -> float:
 
 
 @kernel
-def add_lasting_errors(settings: Array, view: RadarView, returns: Array, targets: Array) -> None:
+def add_lasting_errors(lasting: Row, view: RadarView, returns: Array, targets: Array) -> None:
     """Add the slow errors and the echo's wander to each return that is of a vehicle."""
-    lasting = settings[0]
     age = view.time_s / lasting["time_s"]
     for row in range(len(returns)):
         target = targets[row]

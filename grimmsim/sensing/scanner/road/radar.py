@@ -5,17 +5,16 @@ from statistics import NormalDist
 
 import numpy as np
 
+from grimmsim.core.kernels import kernel
 from grimmsim.core.noise import stream_key, subkey
 from grimmsim.core.timebase import SECONDS_PER_NS
-from grimmsim.motion.neighbours import within
-from grimmsim.records import RANGE, SLOT, Array, Scan
+from grimmsim.records import RETURN_COLUMNS, SLOT, Array, Scan
 from grimmsim.sensing.scanner.road.lasting import LASTING, add_lasting_errors
-from grimmsim.sensing.scanner.road.roadside import GHOSTS, ghost_returns, standing_returns
-from grimmsim.sensing.scanner.road.settings import Roadside
-from grimmsim.sensing.scanner.road.verge import verge_at
-from grimmsim.sensing.scanner.road.view import RadarView, sensor_motion
+from grimmsim.sensing.scanner.road.roadside import ROADSIDE, roadside_returns
+from grimmsim.sensing.scanner.road.verge import NO_VERGE, VergeArrays, verge_at
+from grimmsim.sensing.scanner.road.view import view_from
 from grimmsim.sensing.scanner.settings import RadarSettings
-from grimmsim.sensing.scanner.simulator import FREE, SimulatedRadar
+from grimmsim.sensing.scanner.simulator import FREE, SimulatedRadar, sort_by_range
 from grimmsim.sensing.site import Site
 from grimmsim.sensing.source import Reading
 
@@ -26,59 +25,69 @@ class RoadRadar(SimulatedRadar):
     def __init__(self, settings: RadarSettings, site: Site) -> None:
         super().__init__(settings, site)
         key = stream_key(site.seed, site.name, "road", settings.name or str(site.number))
-        self._lasting = None
+        lasting, roadside = np.zeros(0, LASTING), np.zeros(0, ROADSIDE)
         if spec := settings.spec().slow_errors:
-            self._lasting = np.zeros(1, LASTING)
+            lasting = np.zeros(1, LASTING)
             for name, value in {**asdict(spec), "key": subkey(key, 0), "near_face": settings.near_face}.items():
-                self._lasting[name] = value
-        self._roadside = settings.roadside and _RoadsideEchoes(settings.roadside, site, self._scanner, subkey(key, 1))
+                lasting[name] = value
+        self._verge = NO_VERGE
+        if beside := settings.roadside:
+            self._verge = verge_at(site, beside).arrays
+            threshold = -NormalDist().inv_cdf(min(max(beside.ghost_share, 1e-15), 1 - 1e-15))
+            key = subkey(key, 1)
+            roadside = np.array([(subkey(key, 0), subkey(key, 1), threshold, beside.ghost_time_s)], ROADSIDE)
+        self._radar = self._scanner, lasting, roadside, self._holders
 
     def measure(self, time_ns: int, stamp_ns: int) -> Reading:
-        reading = super().measure(time_ns, stamp_ns)
-        if not isinstance(reading.record, Scan) or reading.targets is None:
-            return reading
-        returns = reading.record.returns
-        targets = reading.targets
-        truth = self.site.scene.at(time_ns)
-        motion = sensor_motion(self._scanner, truth)
-        view = RadarView(time_ns * SECONDS_PER_NS, *motion, truth, self.site.scene.sizes, self._name_keys)
-        if self._lasting is not None:
-            add_lasting_errors(self._lasting, view, returns, targets)
-        if self._roadside:
-            others = self._in_free_slots(self._roadside.returns(view, targets, time_ns))
-            returns = np.concatenate([returns, others])
-            targets = np.concatenate([targets, np.full(len(others), -1)])
-        order = returns[:, RANGE].argsort()
-        return Reading(Scan(stamp_ns, self.site.number, returns[order]), None, targets[order])
-
-    def _in_free_slots(self, returns: Array) -> Array:
-        """The nearest of these returns, as far as vehicles and clutter have left slots for them."""
-        if not len(self._holders):
-            return returns
-        free = np.flatnonzero(self._holders == FREE)[: len(returns)]
-        kept = returns[returns[:, RANGE].argsort()[: len(free)]]
-        kept[:, SLOT] = free
-        return kept
+        scene = self._scene
+        traffic = scene.at(time_ns), scene.neighbours(time_ns), scene.sizes, self._name_keys
+        returns, targets = _add_road(self._radar, self._verge, traffic, self._returns_at(time_ns), time_ns)
+        return Reading(Scan(stamp_ns, self.site.number, returns), None, targets)
 
 
-class _RoadsideEchoes:
-    def __init__(self, settings: Roadside, site: Site, scanner: Array, key: int) -> None:
-        self._scene = site.scene
-        self._scanner = scanner
-        self._reach_m = scanner["reach_m"].item()
-        self._key = subkey(key, 0)
-        self._verge = verge_at(site, settings)
-        self._nearby = np.empty(len(site.names), np.int64)
-        self._ghosts = np.zeros(1, GHOSTS)
-        self._ghosts["key"] = subkey(key, 1)
-        self._ghosts["threshold"] = -NormalDist().inv_cdf(min(max(settings.ghost_share, 1e-15), 1 - 1e-15))
-        self._ghosts["time_s"] = settings.ghost_time_s
+@kernel
+def _add_road(
+    radar: tuple[Array, Array, Array, Array],
+    verge: VergeArrays,
+    traffic: tuple[Array, Array, Array, Array],
+    plain: tuple[Array, Array],
+    time_ns: int,
+) -> tuple[Array, Array]:
+    """A scan's returns and their targets, from those of the plain radar. Its LASTING and ROADSIDE may be empty.
 
-    def returns(self, view: RadarView, targets: Array, time_ns: int) -> Array:
-        place = view.place
-        key = subkey(self._key, time_ns)
-        count = within(self._scene.neighbours(time_ns), place.real, place.imag, self._reach_m, self._nearby)
-        numbers = self._verge.objects_near(place, self._reach_m)
-        standing = standing_returns(self._scanner, view, self._nearby[:count], self._verge.objects, numbers, key)
-        ghosts = ghost_returns(self._scanner, self._ghosts, view, self._verge.walls_near(place), targets, key)
-        return np.concatenate([standing, ghosts])
+    The nearest of the roadside's returns take the slots that vehicles and clutter have left.
+    """
+    scanners, lasting, roadside, holders = radar
+    truth, neighbours, sizes, keys = traffic
+    plain_returns, plain_targets = plain
+    view = view_from(scanners[0], time_ns * SECONDS_PER_NS, truth, sizes, keys)
+    if len(lasting):
+        add_lasting_errors(lasting[0], view, plain_returns, plain_targets)
+    others = plain_returns[:0]
+    if len(roadside):
+        key = subkey(roadside[0]["key"], time_ns)
+        others = roadside_returns(scanners[0], roadside[0], verge, view, neighbours, plain_targets, key)
+
+    first = len(plain_returns)
+    count = first + len(others)
+    returns, targets = np.empty((count, RETURN_COLUMNS)), np.empty(count, np.int64)
+    for row in range(count):
+        targets[row] = plain_targets[row] if row < first else -1
+        for column in range(RETURN_COLUMNS):
+            returns[row, column] = plain_returns[row, column] if row < first else others[row - first, column]
+    if len(holders):
+        sort_by_range(returns[first:], targets[first:], len(others))
+        count = first + _give_free_slots(holders, returns[first:])
+    sort_by_range(returns, targets, count)
+    return returns[:count], targets[:count]
+
+
+@kernel
+def _give_free_slots(holders: Array, returns: Array) -> int:
+    """To the first of these returns. Says how many got one."""
+    count = 0
+    for slot in range(len(holders)):
+        if holders[slot] == FREE and count < len(returns):
+            returns[count, SLOT] = slot
+            count += 1
+    return count

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from grimmsim.core.noise import generator
 from grimmsim.geometry.road.centreline import Road
+from grimmsim.motion.neighbours import build_index
 from grimmsim.motion.protocol import Motion, Unfolding
 from grimmsim.motion.scene import Scene
 from grimmsim.motion.truth import ACROSS, ALONG, POSITION, YAW
@@ -23,28 +24,26 @@ _STEP_S = 0.25  # between the samples of a path
 _BEYOND_M = 200.0  # the ground goes on this far past the ends of a path
 _FASTEST_MPS = 70.0  # of a vehicle whose path is not known ahead
 _LEAST_CLEARANCE = 0.9  # of `clearance_m`, from any path
-_FARTHEST_WALL_M = 25.0
+
+# The objects and their index, and the points, their index and the verge's direction at each.
+VergeArrays = tuple[Array, Array, Array, Array, Array]
+_NO_POINTS, _NO_INDEX = np.empty(0, complex), np.empty((0, 0))
+NO_VERGE: VergeArrays = _NO_POINTS, _NO_INDEX, _NO_POINTS, _NO_INDEX, _NO_POINTS
 
 
 class Verge:
     def __init__(self, settings: Roadside, site: Site) -> None:
         points, yaws = _laid_out(site, settings.clearance_m)
-        self._points = points
-        self._directions = np.exp(1j * yaws)
-        self._tree = KDTree(_planar(points))
         is_object = generator(site.seed, "roadside").random(len(points)) < settings.objects_per_km * _STEP_M / 1000
         self.objects = points[is_object]
-        self._object_tree = KDTree(_planar(self.objects))
+        self.arrays: VergeArrays = self.objects, _indexed(self.objects), points, _indexed(points), np.exp(1j * yaws)
 
-    def objects_near(self, place: complex, radius_m: float) -> Array:
-        """Indices into `objects`."""
-        found = self._object_tree.query_ball_point((place.real, place.imag), radius_m, return_sorted=True)
-        return np.array(found, np.int64)
 
-    def walls_near(self, place: complex) -> tuple[Array, Array]:
-        """The points from which a wall may mirror what is seen from a place, and the verge's direction at each."""
-        found = self._tree.query_ball_point((place.real, place.imag), _FARTHEST_WALL_M, return_sorted=True)
-        return self._points[found], self._directions[found]
+def _indexed(points: Array) -> Array:
+    """What `neighbours.within` searches."""
+    rows = np.zeros((len(points), POSITION + 2))
+    rows[:, POSITION:] = _planar(points)
+    return build_index(rows)
 
 
 _VERGES: WeakKeyDictionary[Scene, dict[Roadside, Verge]] = WeakKeyDictionary()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from grimmsim.core.kernels import kernel
 from grimmsim.motion.truth import POSITION, VELOCITY, YAW, YAW_RATE
-from grimmsim.records import Array
+from grimmsim.records import Array, Row
 
 
 class RadarView(NamedTuple):
@@ -13,20 +13,21 @@ class RadarView(NamedTuple):
     place: complex  # of the sensor
     velocity: complex
     heading: complex  # of its vehicle, of length 1
+    boresight: complex  # of the sensor, of length 1
     truth: Array  # of every vehicle
     sizes: Array
     keys: Array  # of their names
 
 
 @kernel
-def sensor_motion(scanners: Array, truth: Array) -> tuple[complex, complex, complex]:
-    """A RadarView's place, velocity and heading."""
-    scanner = scanners[0]
+def view_from(scanner: Row, time_s: float, truth: Array, sizes: Array, keys: Array) -> RadarView:
+    """Of one SCANNER."""
     own = truth[scanner["vehicle"]]
-    arm = complex(scanner["forward_m"], scanner["left_m"]) * cmath.exp(1j * own[YAW])
+    heading = cmath.exp(1j * own[YAW])
+    arm = complex(scanner["forward_m"], scanner["left_m"]) * heading
     place = complex(own[POSITION], own[POSITION + 1]) + arm
     velocity = complex(own[VELOCITY], own[VELOCITY + 1]) + 1j * own[YAW_RATE] * arm
-    return place, velocity, cmath.exp(1j * own[YAW])
+    return RadarView(time_s, place, velocity, heading, heading * cmath.exp(1j * scanner["yaw_rad"]), truth, sizes, keys)
 
 
 @kernel
