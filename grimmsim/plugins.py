@@ -120,7 +120,7 @@ class Association(Protocol):
 
 
 class Prior(NamedTuple):
-    """The covariance of the filter's N error states before an update.
+    """The filter before an update, with the covariance of its N error states.
 
     The first 15 are position, velocity, attitude (about east, north and up), and the biases of the accelerometers and
     the gyros, three of each. The sensors' own states follow.
@@ -128,6 +128,7 @@ class Prior(NamedTuple):
 
     covariance: Array  # (N, N)
     independent: Array  # (N, N): the part of it that no other vehicle shares. Zero unless `in_place_of` is `split_ci`
+    pose: "Pose"  # of the IMU, with its six biases, at its last sample
 
 
 class Aid(NamedTuple):

@@ -1,6 +1,7 @@
 """Our own rules, written again as a user would: in NumPy, on nothing but `grimmsim.plugins`."""
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy.stats import chi2
@@ -21,6 +22,70 @@ def kalman(covariance, aid, noise):
 class Kalman:
     def fuse(self, prior, aid):
         return kalman(prior.covariance, aid, aid.noise)
+
+
+class Intersection:
+    """`ci`, or with `split` `split_ci`, down to their search for the weight and their care of the heading."""
+
+    def __init__(self, split=False):
+        self.split = split
+
+    def fuse(self, prior, aid):
+        whole, exposed, emphasis = prior.covariance, prior.covariance - prior.independent, 0.0
+        if self.split and len(aid.residual) == 6:
+            motion = np.r_[aid.jacobian, np.zeros((3, len(whole)))]
+            motion[6, 7], motion[7, 6], motion[6:, 9:12] = -9.81, 9.81, prior.pose.rotation
+            shown = motion @ exposed @ motion.T
+            shown += np.diag(1e-7 * shown.diagonal() + 1e-20)
+            root = np.linalg.solve(np.linalg.cholesky(shown), motion @ exposed)
+            exposed, emphasis = root.T @ root, 3.0
+
+        def cost(log_share):
+            share = math.exp(log_share)
+            inflated = whole + share / (1 - share) * exposed
+            seen = aid.jacobian @ inflated
+            spread = seen @ aid.jacobian.T + aid.noise / share
+            level = inflated[:2, :2] - seen[:, :2].T @ np.linalg.solve(spread, seen[:, :2])
+            logdets = [np.linalg.slogdet(each)[1] for each in (inflated, spread, level)]
+            return logdets[0] - logdets[1] - len(spread) * log_share + emphasis * logdets[2]
+
+        low, high = math.log(1e-3), math.log(0.995)
+        if cost(low) >= cost(low - 1):
+            return None
+        share = math.exp(golden_section(cost, low, high, steps=7))
+        inflation = sparing_heading(share / (1 - share) * exposed, prior, aid, aid.noise / share)
+        gain, covariance = kalman(whole + inflation, aid, aid.noise / share)
+        return Update(gain, covariance, share, joseph(prior.independent, gain, aid) if self.split else None)
+
+
+def golden_section(cost, low, high, steps):
+    cost, golden = cache(cost), (math.sqrt(5) - 1) / 2
+    left, right = high - golden * (high - low), low + golden * (high - low)
+    for _ in range(steps):
+        if cost(left) < cost(right):
+            high, right, left = right, left, right - golden * (right - low)
+        else:
+            low, left, right = left, right, left + golden * (high - left)
+    return min(right, left, key=cost)
+
+
+def sparing_heading(inflation, prior, aid, noise):
+    rows, size = aid.jacobian.shape
+    whitened = np.linalg.solve(
+        np.linalg.cholesky(aid.jacobian @ (prior.covariance + inflation) @ aid.jacobian.T + noise), aid.jacobian
+    )
+    seen, seen_inflation = whitened @ prior.covariance, whitened @ inflation
+    directions = np.zeros((2, size))
+    directions[0, 8], directions[1, 12:15] = 1, prior.pose.rotation[2]
+    for direction in directions:
+        c, e = seen @ direction, seen_inflation @ direction
+        square = direction @ inflation @ direction - e @ e
+        if square > max(2 * c @ e + c @ c, 0):
+            kept = (c @ e + math.sqrt((c @ e) ** 2 + square * c @ c)) / square
+            hidden = direction - np.r_[aid.jacobian @ direction * (rows == 6), np.zeros(size - rows)]
+            turn = np.eye(size) - (1 - kept) * np.outer(hidden, direction)
+            inflation = turn @ inflation @ turn.T
+    return inflation
 
 
 class Gate:

@@ -6,12 +6,14 @@ import numpy as np
 
 from grimmsim.core.plugged import Plugged, read_only
 from grimmsim.core.plugin import Plugin
+from grimmsim.core.timebase import SECONDS_PER_NS
 from grimmsim.fusion.rules.protocol import FusionRule, Source
+from grimmsim.geometry.rotation import to_euler
 from grimmsim.messages.received import Received
 from grimmsim.navigation.kalman import absorb_attitude_errors
-from grimmsim.navigation.layout import DEPENDENT, INDEPENDENT, Arrays, Rows
-from grimmsim.plugins import Aid, Prior, Update
-from grimmsim.records import Array
+from grimmsim.navigation.layout import ACCEL_BIAS, DEPENDENT, INDEPENDENT, POSITION, VELOCITY, Arrays, Rows
+from grimmsim.plugins import Aid, Pose, Prior, Update
+from grimmsim.records import Array, Row
 
 _DIRECTIONS = ("sender_sees_me", "i_see_sender", "range")
 
@@ -29,7 +31,7 @@ class CustomRule:
         assert source is not None
         mean, parts, solutions, _ = arrays
         whole = parts.sum(axis=0)
-        prior = Prior(read_only(whole), read_only(parts[INDEPENDENT] * (self.parts > 1)))
+        prior = Prior(read_only(whole), read_only(parts[INDEPENDENT] * (self.parts > 1)), _pose(mean, solutions[0]))
         aid = Aid(
             residual=read_only(offer.innovation),
             jacobian=read_only(offer.jacobian),
@@ -71,3 +73,10 @@ class CustomRule:
             independent = own.covariance(independent, "the independent part", states, sigmas)
             own.covariance(covariance - independent, "the covariance less its independent part", states, sigmas)
         return Update(gain, covariance, weight, independent)
+
+
+def _pose(mean: Array, ins: Row) -> Pose:
+    mean = read_only(mean)
+    attitude = read_only(to_euler(tuple(map(tuple, ins["attitude"].tolist()))))
+    position, velocity, biases = mean[POSITION:][:3], mean[VELOCITY:][:3], mean[ACCEL_BIAS:][:6]
+    return Pose(int(ins["stamp_ns"]) * SECONDS_PER_NS, position, velocity, attitude, biases)
