@@ -161,7 +161,7 @@ class FusionRule(Protocol):
     def fuse(self, prior: Prior, aid: Aid) -> Update | tuple[Array, Array] | None:
         """The gain and the new covariance, or None to leave the aid unused (`no_gain`).
 
-        The `nis` that the table `aid` reports is that of the prior and the noise as you were given them.
+        The NIS in the table `innovations` is that of the prior and the noise as you were given them.
         """
 
 
@@ -183,7 +183,8 @@ class Payload(Protocol):
         """The value for the message `own`, or None to add nothing. `heard` is as for a Trigger.
 
         It must be plain data: finite numbers, text, true, false, None, arrays of numbers, and lists, tuples and dicts
-        of those, with text or whole numbers for keys. It arrives unrounded.
+        of those, with text or whole numbers for keys. It arrives unrounded. When the radio has a message waiting,
+        the next is written as if that one never had been, and replaces it if it is still there.
         """
 
     def size_bytes(self, value: Any) -> float:

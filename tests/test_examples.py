@@ -130,3 +130,37 @@ def test_own_monitor_warns_sooner_the_further_it_looks(lines_of):
     now_s, ahead_s, _ = numbers(lines_of("own_monitor"), 3)[:, 0]
     assert now_s == pytest.approx(0, abs=0.3)
     assert ahead_s > now_s + 0.3
+
+
+def test_own_fusion_is_honest_where_the_kalman_update_is_not(lines_of):
+    ci, kalman, mine, own = numbers(lines_of("own_fusion"), 2)
+    assert max(ci[0], mine[0], own[0]) < 1.5
+    assert mine[1] < 1.5 < 5 < kalman[1]
+
+
+def test_own_association_is_scored_by_the_true_identities(lines_of):
+    mine, own = numbers(lines_of("own_association"), 3)
+    assert (mine != own).any()
+    assert 0 <= mine[2] <= own[2] <= 1
+
+
+def test_own_trigger_sends_least_and_loses_little(lines_of):
+    always, cam, mine = numbers(lines_of("own_trigger"), 2)
+    assert always[0] == 1200
+    assert mine[0] == pytest.approx(30 + 300 + 60, abs=15)  # the base before and in the outage, and the rover
+    assert mine[0] < cam[0]
+    assert mine[1] == pytest.approx(always[1], rel=0.05)
+
+
+def test_own_payload_names_the_track_that_ours_finds(lines_of):
+    *table, sizes = lines_of("own_payload")
+    own, mine = numbers(table, 2)
+    assert mine == pytest.approx(own, abs=0.02)
+    without, with_name = map(int, sizes.split()[-2:])
+    assert with_name == without + 6
+
+
+def test_own_sensor_holds_the_rover_through_the_outage(lines_of):
+    own, without = numbers(lines_of("own_sensor"), 2)
+    assert own[0] < min(1, without[0] / 5)
+    assert own[1] < 3

@@ -1,5 +1,6 @@
 """The base of every group of world keys, and the kinds of value that keys take."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -26,6 +27,12 @@ class Settings(BaseModel):
     def __deepcopy__(self, memo: dict[int, object] | None = None) -> Self:
         """Settings are immutable, and pydantic would copy a default afresh for each of a thousand vehicles."""
         return self
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        """Only the keys that differ from their defaults. Nothing else is cut, since caches go by a repr."""
+        for name, field in type(self).model_fields.items():
+            if (value := getattr(self, name)) != field.get_default(call_default_factory=True):
+                yield name, value
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """A stored study may hold pickled settings. Keys that are newer than those take their defaults."""

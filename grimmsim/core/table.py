@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from grimmsim.core.words import counted
 from grimmsim.records import Array
 
 if TYPE_CHECKING:
@@ -23,6 +24,9 @@ class Table:
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
+
+    def __repr__(self) -> str:
+        return f"<Table of {counted(len(self), 'row')}: {', '.join(self.columns)}>"
 
     def frame(self) -> "pd.DataFrame":
         """Labelled columns become text, or categories in a table so long that text would fill the memory."""

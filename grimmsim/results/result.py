@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -128,6 +129,9 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result of {self.name!r}, seed {self.seed}: {', '.join(self.tables)}>"
+
+    def _repr_html_(self) -> str:
+        return resolve_name("grimmsim.report.notebook:result_html")(self)
 
     def _is_on(self, name: str) -> bool:
         return (self.settings.get("record") or {}).get(name) is not False

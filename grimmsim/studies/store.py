@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from copy import copy
 from os import PathLike
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import pandas as pd
@@ -124,6 +125,9 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r} in {self.folder}: {', '.join(self.tables)}>"
+
+    def _repr_html_(self) -> str:
+        return resolve_name("grimmsim.report.notebook:study_html")(self)
 
 
 def open_study(folder: str | PathLike[str]) -> Study:

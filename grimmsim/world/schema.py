@@ -1,12 +1,14 @@
 """The keys at the top of a world."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from pkgutil import resolve_name
 from typing import Annotated, Any, Self
 
 from pydantic import Discriminator, Field, PrivateAttr, Tag, field_validator, model_validator
 
 from grimmsim.core.settings import Count, Flag, Integer, Name, NonNegative, Number, Positive, Rate, Settings
+from grimmsim.core.words import counted
 from grimmsim.geometry.earth import Origin
 from grimmsim.geometry.road.settings import RoadSettings
 from grimmsim.network.settings import NetworkSettings
@@ -33,10 +35,10 @@ _Seed = Annotated[Integer, Field(ge=0, le=MAX_SEED)]
 class Provenance:
     """What loading noted about a world. It is no part of its settings."""
 
-    source: Any = None  # the loading.Source that it was built from
+    source: Any = field(default=None, repr=False)  # the loading.Source that it was built from
     allow_code: bool = False
     warnings: tuple[str, ...] = ()
-    redraw: Any = None  # a loading.Redraw, if another seed gives other vehicles
+    redraw: Any = field(default=None, repr=False)  # a loading.Redraw, if another seed gives other vehicles
     equips_traffic: bool = False
 
 
@@ -118,6 +120,14 @@ class World(Settings):
         """Worlds with the same settings are equal, however they were written."""
         return isinstance(other, World) and vars(self) == vars(other)
 
+    def __repr__(self) -> str:
+        return f"<World {self.name!r}: {self.outline}>"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        return resolve_name("grimmsim.report.notebook:world_html")(self)
+
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         copy = super().model_copy(update=update)  # immutable parts need no deep copy
         if update:
@@ -128,6 +138,15 @@ class World(Settings):
     def names(self) -> list[str]:
         """The vehicles' names, sorted. A vehicle's index is its place here."""
         return sorted(self.vehicles)
+
+    @property
+    def outline(self) -> str:
+        equipped = sum(vehicle.imu is not None for vehicle in self.vehicles.values())
+        parts = [f"{counted(len(self.vehicles), 'vehicle')} ({equipped:,} equipped)"]
+        parts += [counted(len(self.platoons), "platoon")] if self.platoons else []
+        parts += ["a replay"] if self.is_replay else []
+        parts += [f"{self.duration_s:g} s"] if self.duration_s else []
+        return ", ".join([*parts, f"seed {self.seed}"])
 
     @property
     def is_replay(self) -> bool:

@@ -233,6 +233,22 @@ class Vehicle(_Equipped):
             vars(self)["start"] = self.start.model_copy(update={"position_m": _START_WITHOUT_GPS_M})
         return self
 
+    def __repr__(self) -> str:
+        filters = f"; filters {', '.join(self.filter_names)}" if self.filters else ""
+        return f"<Vehicle: {', '.join(self.equipment) or 'plain traffic'}{filters}>"
+
+    __str__ = __repr__
+
+    @property
+    def equipment(self) -> tuple[str, ...]:
+        """Its sensors by their labels, and the keys of what else it has."""
+        others = (key for key in ("surveyed", "controller", "beacon", "payload", "fault") if getattr(self, key))
+        return *(sensor.label for sensor in self.sensors), *others
+
+    @property
+    def filter_names(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.filters)
+
     @property
     def start_sigma_m(self) -> float:
         """Of the error in its first position that is its own, and not its receiver's slow error."""

@@ -18,7 +18,7 @@ from grimmsim.formats.settings import TableFile, TableOptions
 from grimmsim.formats.table import read_table
 from grimmsim.formats.text import read_text
 from grimmsim.motion.recorded.reference import InPieces, ReferencePath
-from grimmsim.records import RANGE, RETURN_COLUMNS, SATELLITE_COLUMNS, Array, PeerRanges, SatelliteEpoch
+from grimmsim.records import RANGE, RETURN_COLUMNS, SATELLITE_COLUMNS, Array, CustomReading, PeerRanges, SatelliteEpoch
 from grimmsim.sensing.gnss.log import GpsLog
 from grimmsim.sensing.imu.log import ImuLog
 from grimmsim.sensing.kind import Sensor
@@ -208,4 +208,28 @@ class _PeerRanges(SensorLog):
         return list(np.column_stack([record.peers, record.ranges_m, record.lever_arms_body]))
 
 
-_BY_KEY = {"imu": _Imu, "gps": _Fixes, "wheels": _Wheels, "lane_camera": _Looks, "uwb": _PeerRanges}
+class _CustomReadings(SensorLog):
+    """A row for each of a measurement's numbers, in order. One that was not measured is blank."""
+
+    headers = ("component", "value")
+
+    def read(self) -> FileRows:
+        rows, self._instants = _by_instant(_read(self.settings, self.headers, blanks=True))
+        return rows
+
+    def reading(self, row: int, stamp_ns: int) -> Reading:
+        return Reading(CustomReading(stamp_ns, self._instants[row][:, 1].copy()))
+
+    @staticmethod
+    def export(reading: Reading, count: int) -> list[Any]:
+        return list(enumerate(reading.record.values)) if isinstance(reading.record, CustomReading) else []
+
+
+_BY_KEY = {
+    "imu": _Imu,
+    "gps": _Fixes,
+    "wheels": _Wheels,
+    "lane_camera": _Looks,
+    "uwb": _PeerRanges,
+    "sensor": _CustomReadings,
+}

@@ -125,7 +125,7 @@ def _read(sensor: Sensor, is_checked: bool) -> SensorLog:
     if not is_checked:
         return exact_log_type(sensor)(sensor)
     if not sensor.kind.log or getattr(sensor.settings, "ranges", None):
-        cause = "ranges are read only as `export` wrote them"
+        cause = "ranges, and the log of your own sensor, are read only as `export` wrote them"
         raise InputError(f"{sensor.settings.file}: {cause}; that needs `check_logs: false` in the world")
     return sensor.kind.log_type(sensor)
 
