@@ -38,7 +38,7 @@ def write_study_report(
         name=study.name,
         description=study.description,
         facts=[counted(cell_count, "cell"), counted(len(study.seeds), "seed"), *study.varied, *drawn],
-        sentences=list(answer.sentences(study)) or ["No filter's error was measured in this study."],
+        sentences=list(answer.sentences(study)) or [answer.NOTHING_MEASURED],
         cautions=list(answer.cautions(study)),
         answers=[printed_listing(name, table) for name, table in (print_tables(study) | answer_tables(study)).items()],
         failures=_listing(study, "Failed runs", study.failures),

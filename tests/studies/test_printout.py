@@ -56,6 +56,13 @@ def test_with_no_requirement_the_findings_lead_and_every_cell_is_shown(sweep, wi
     assert len(errors) == 24 and all(number(error) in text for error in errors)
 
 
+def test_settings_that_move_together_go_by_the_first(write_study, sweep_here, tmp_path):
+    vary = {"network.latency_ms": [0, 100, 200], "network.loss": [0, 0.5], "network.rate_hz": [10, 5]}
+    keys = {"seeds": 1, "vary": vary, "together": ["network.loss", "network.rate_hz"], "require": "mean_m < 9"}
+    text = printed(sweep_here(write_study(tmp_path, **keys), tmp_path / "out"), lines=12)
+    assert "Columns: Loss." in text and re.search(r"\nLatency \(ms\) +0 +0.5\n", text)
+
+
 def test_a_rare_event_leads_and_fits():
     text = printed(grimmsim.open_study(Path(__file__).parent / "samples/study-rare"))
     assert text.startswith("The probability of collisions > 0") and text.count("\n") <= LINES + 1

@@ -16,6 +16,8 @@ from grimmsim.studies.rare import printed
 from grimmsim.studies.store import Study
 from grimmsim.studies.swept import SWEPT, contrast_table
 
+NOTHING_MEASURED = "No filter's error was measured in this study."
+
 
 def sentences(study: Study) -> Iterator[str]:
     """The most important first."""
@@ -137,6 +139,8 @@ def _contrasts(study: Study, table: str, metric: str, judged: Mapping[str, Any])
     sure = int(((rows[f"{metric}_low"] > 0) | (rows[f"{metric}_high"] < 0)).sum())
     if len(rows) == 1:
         yield f"Against {baseline}, {change}, which {'is more than' if sure else 'may be mere'} chance."
+    elif len(study.seeds) == 1:  # which gives no interval
+        yield f"Against {baseline}, at most, {change}."
     else:
         yield f"Against {baseline}, the 95 % interval excludes zero in {sure} of {len(rows)} differences."
         yield f"At most, {change}."

@@ -70,7 +70,8 @@ def print_study(study: Study, console: Console, lines: int = LINES) -> None:
 def _sentences(study: Study, console: Console) -> list[RenderableType]:
     """The verdicts, with their doubts where there is room; or else the findings with which the page opens."""
     if not (study.requirements or study.event):
-        return _first_that_fit(console, chain(answer.collisions(study), answer.findings(study)), _SENTENCE_LINES)
+        findings = [*answer.collisions(study), *answer.findings(study)] or [answer.NOTHING_MEASURED]
+        return _first_that_fit(console, findings, _SENTENCE_LINES)
     verdicts = [(each.text, cells.verdicts(study, each)) for each in study.requirements]
     said = [plain(views.verdict_sentences(*each)) for each in verdicts]
     if _height(console, said) > _VERDICT_LINES:
@@ -185,13 +186,14 @@ def _forms(subject: _Subject, width: int, lines: int) -> Iterator[list[Renderabl
 
 
 def _grid(table: PrintTable, across: int) -> PrintTable:
-    """A table of one figure, with a column for each value of one of its names. Names that move with that one go."""
+    """A table of one figure, with a column for each value of one name. Of names that move together, the first stays."""
+
+    def distinct(*columns: int) -> int:
+        return len({tuple(row[column] for column in columns) for row in table.rows})
+
+    kept = [column for column in range(len(table.names)) if distinct(across, column) > distinct(across)]
+    across = next(each for each in range(across + 1) if each not in kept and distinct(each) == distinct(across))
     values = list(dict.fromkeys(row[across] for row in table.rows))
-    kept = [
-        column
-        for column in range(len(table.names))
-        if len({(row[across], row[column]) for row in table.rows}) > len(values)
-    ]
     lines: dict[tuple[str, ...], dict[str, str]] = {}
     for row in table.rows:
         lines.setdefault(tuple(row[column] for column in kept), {})[row[across]] = row[-1]
