@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.stats import chi2
 
-from grimmsim.plugins import Bias
+from grimmsim.plugins import Bias, Update
 
 
 def joseph(covariance, gain, aid):

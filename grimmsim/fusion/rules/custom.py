@@ -10,7 +10,7 @@ from grimmsim.core.timebase import SECONDS_PER_NS
 from grimmsim.fusion.rules.protocol import FusionRule, Source
 from grimmsim.geometry.rotation import to_euler
 from grimmsim.messages.received import Received
-from grimmsim.navigation.kalman import absorb_attitude_errors
+from grimmsim.navigation import kalman
 from grimmsim.navigation.layout import ACCEL_BIAS, DEPENDENT, INDEPENDENT, POSITION, VELOCITY, Arrays, Rows
 from grimmsim.plugins import Aid, Pose, Prior, Update
 from grimmsim.records import Array, Row
@@ -30,8 +30,9 @@ class CustomRule:
     def fuse(self, arrays: Arrays, offer: Rows, source: Source | None = None) -> tuple[float, float]:
         assert source is not None
         mean, parts, solutions, _ = arrays
-        whole = parts.sum(axis=0)
-        prior = Prior(read_only(whole), read_only(parts[INDEPENDENT] * (self.parts > 1)), _pose(mean, solutions[0]))
+        prior = Prior(
+            read_only(parts.sum(axis=0)), read_only(parts[INDEPENDENT] * (self.parts > 1)), _pose(mean, solutions[0])
+        )
         aid = Aid(
             residual=read_only(offer.innovation),
             jacobian=read_only(offer.jacobian),
@@ -43,10 +44,11 @@ class CustomRule:
         self._own.begin(int(source.event["stamp_ns"]))
         if (answer := self._own.call("fuse", prior, aid)) is None:
             return 0.0, math.nan
+        nis = kalman.update(arrays, offer, INDEPENDENT, -1.0)  # no NIS passes this gate
         update = self._checked(answer, *offer.jacobian.shape)
 
         mean += update.gain @ aid.residual
-        absorb_attitude_errors(mean, solutions)
+        kalman.absorb_attitude_errors(mean, solutions)
         if self.parts == 1:
             parts[INDEPENDENT] = update.covariance
         else:
@@ -54,8 +56,7 @@ class CustomRule:
             parts[DEPENDENT] = update.covariance - parts[INDEPENDENT]
         if self.is_cautious:
             solutions["aid_taken_ns"][0] = solutions["stamp_ns"][0]
-        spread = aid.jacobian @ whole @ aid.jacobian.T + aid.noise
-        return update.weight, float(aid.residual @ np.linalg.solve(spread, aid.residual))
+        return update.weight, nis
 
     def _checked(self, answer: object, rows: int, states: int) -> Update:
         own = self._own

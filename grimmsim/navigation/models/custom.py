@@ -10,10 +10,11 @@ from grimmsim.core.timebase import SECONDS_PER_NS
 from grimmsim.errors import InputError
 from grimmsim.geometry.rotation import to_euler
 from grimmsim.navigation.body_update import update_in_body_axes
-from grimmsim.navigation.innovation import Innovation, Verdict
+from grimmsim.navigation.innovation import Innovation
 from grimmsim.navigation.journal import Model
 from grimmsim.navigation.kalman import update
 from grimmsim.navigation.layout import ATTITUDE, Rows
+from grimmsim.navigation.models.wheels import gated
 from grimmsim.navigation.point import add_point_noise, attitude_at, point_motion
 from grimmsim.navigation.slot import Block, Slot
 from grimmsim.plugins import Bias, Pose
@@ -80,11 +81,10 @@ class CustomModel:
         noise += by_pose[:, :6] @ unmodelled @ by_pose[:, :6].T
         rows = Rows((by_pose @ by_errors)[is_measured], residual[is_measured], noise[np.ix_(is_measured, is_measured)])
         if _is_in_body_axes(by_pose[is_measured], pose.velocity):
-            if (nis := update(arrays, rows, ins["noise_part"], -1.0)) <= self._gate:  # no NIS passes a gate of -1
-                nis = update_in_body_axes(arrays, slot.index, rows)
+            nis = update_in_body_axes(arrays, slot.index, rows, float(self._gate))
         else:
             nis = update(arrays, rows, ins["noise_part"], float(self._gate))
-        return Innovation(nis, len(rows.innovation), Verdict.ACCEPTED if nis <= self._gate else Verdict.REJECTED)
+        return gated(nis, len(rows.innovation), self._gate)
 
     def _pose_values(self, stamp_ns: int) -> tuple[Array, Array]:
         """Position, velocity, roll, pitch, yaw and biases in one row, and their Jacobian by the error states."""
