@@ -3,7 +3,7 @@
 import math
 import os
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,7 @@ from grimmsim.world.validation import validate
 from grimmsim.world.vehicle import Vehicle
 
 GENERATORS = ("fleets", "roadside", "traffic")
+_MOST_NAMED = 3
 _MOST_UNITS = 1000
 _UNIT_SIZE = {"length_m": 0.3, "width_m": 0.3}
 _FURTHEST_M = 500e3  # of a network from the origin
@@ -62,10 +63,11 @@ def expanded(document: Section, resolver: Resolver) -> tuple[Section, list[str],
     ]
     groups += [(("roadside", stem), dict(_units(document, stem, row))) for stem, row in plan.roadside.items()]
     sources = _sources(plan)
-    traffic = {path: _traffic(document, path, source, plan, notices) for path, source in sources.items()}
+    traffic = {}
     for path, source in sources.items():
+        traffic[path], unfit = _traffic(document, path, source, plan, notices)
         written = document["traffic"][path[1]] if path[1:] else document["traffic"]
-        _equip(written, source, traffic[path], plan.seed, resolver.presets)
+        _equip(written, source, traffic[path], unfit, plan.seed, resolver.presets)
     _check_doubles(document, traffic, notices)
     groups += traffic.items()
 
@@ -153,7 +155,8 @@ def _sources(plan: Crowds) -> dict[KeyPath, TrafficSource]:
 
 def _traffic(
     document: Section, path: KeyPath, source: TrafficSource, plan: Crowds, notices: list[str]
-) -> dict[str, Section]:
+) -> tuple[dict[str, Section], Collection[str]]:
+    """Its vehicles, and the names of those that are no road motor vehicles."""
     from grimmsim.motion.traffic.sumo.running import plan_run
     from grimmsim.motion.traffic.sumo.stepping import libsumo_version
     from grimmsim.motion.traffic.vehicles import list_traffic
@@ -167,24 +170,33 @@ def _traffic(
             run = run.model_copy(update={"libsumo": libsumo_version()}) if source.live else run
             keys |= {"file": source.sumo, "sumo_run": run}
             notices += noticed
-        vehicles, noticed = list_traffic(Traffic(**keys), plan.duration_s)
+        vehicles, noticed, unfit = list_traffic(Traffic(**keys), plan.duration_s)
     except InputError as error:
         raise refusal(document, path, str(error)) from None
     notices += noticed
     members: dict[str, Section] = placed(vehicles, place_of(document, path))
-    return members
+    if unfit and any(grade.share for grade in source.grades):
+        kinds = ", ".join(f"'{shortened(kind)}'" for kind in sorted(set(unfit.values()))[:_MOST_NAMED])
+        cause = f"`equip` is for road motor vehicles, and leaves out {len(unfit)} of types such as {kinds}"
+        notices.append(f"{dotted(path)}: {cause}; name a type under `types` to equip it as one of ours")
+    return members, unfit
 
 
 def _equip(
-    written: Section, source: TrafficSource, members: dict[str, Section], seed: int, presets: PresetReader
+    written: Section,
+    source: TrafficSource,
+    members: dict[str, Section],
+    unfit: Collection[str],
+    seed: int,
+    presets: PresetReader,
 ) -> None:
     """Lay its grade's keys under each chosen member's own, and its draws over them."""
     if not source.grades:
         return
     entries = written["equip"] if isinstance(source.equip, tuple) else [written["equip"]]
-    ids = {name: source.prefix + member["motion"]["id"] for name, member in members.items()}
+    ids = {name: source.prefix + member["motion"]["id"] for name, member in members.items() if name not in unfit}
     chosen = fittings(source.grades, ids.values(), seed)
-    for name in [name for name in members if ids[name] in chosen]:
+    for name in [name for name in ids if ids[name] in chosen]:
         index, is_probe = chosen[ids[name]]
         entry = entries[index]
         member = merged_keys(entry["vehicle"], members[name], shape_of(Vehicle))

@@ -32,7 +32,7 @@ class Equip(Settings):
     name: Name | None = None
     """What results call this grade. In a list, by default its index."""
     share: Fraction
-    """Of the vehicles that are present during the run, to the nearest whole one. Above 0, it is at least one."""
+    """Of the run's road motor vehicles, to the nearest whole one. Above 0, it is at least one."""
     probes: Fraction = 0.0
     """The share of all vehicles that are its probes: the same cars at any `share`. Studies then score only probes."""
     vehicle: Vehicle

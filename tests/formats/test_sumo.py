@@ -63,7 +63,7 @@ def run_sumo(tmp_path_factory):
 
 @pytest.mark.parametrize("mode", MODES)
 def test_each_output_mode_of_the_real_sumo_gives_the_same_overtaking(run_sumo, mode):
-    vehicles, _ = list_traffic(Traffic(file=run_sumo(MODES[mode])), 40)
+    vehicles, *_ = list_traffic(Traffic(file=run_sumo(MODES[mode])), 40)
     assert list(vehicles) == ["truck.0", "car.0"]
     settings = {name: RecordedMotion(**keys["motion"]) for name, keys in vehicles.items()}
     paths = load_paths(settings, {"truck.0": 16.0, "car.0": 5.0}, 40)
@@ -145,5 +145,5 @@ def test_a_teleport_is_refused_for_one_vehicle_and_splits_traffic(tmp_path):
     path = fcd(tmp_path / "fcd.xml", car=lambda time: (20 * time + 200 * (time > 10), 0, 90))
     with pytest.raises(InputError, match="line 103: the path of 'car' jumps 202 m"):
         sampled(path, "car")
-    vehicles, notices = list_traffic(Traffic(file=path), 20)
+    vehicles, notices, _ = list_traffic(Traffic(file=path), 20)
     assert list(vehicles) == ["car", "car_part2"] and "split 1 track" in notices[0]

@@ -138,3 +138,23 @@ def test_a_network_lies_in_one_place_as_a_map_and_as_traffic(world, tmp_path, pl
     for each in (alone, grimmsim.load(keys | mapped)):
         found = true_lanes(each, None, each.origin).locate(*car[["east_m", "north_m", "yaw_rad"]].to_numpy().T)
         assert np.abs(found.offset_m).max() < 0.05
+
+
+@pytest.mark.parametrize("live", LIVE)
+def test_only_road_motor_vehicles_are_equipped_unless_types_names_another(world, tmp_path, live):
+    keys = world([node("a", 0), node("b", 300), node("c", 600)], [edge("ab"), edge("bc")], {}, live) | {"road": {}}
+    classes = ["passenger", "bicycle", "bus", "tram", "motorcycle", "scooter", "truck"]
+    kinds = "".join(f'<vType id="{each}" vClass="{each}"/>' for each in classes)
+    trip = '<trip id="{0}" type="{0}" depart="0" departPos="{1}" insertionChecks="none" from="ab" to="bc"/>'
+    trips = "".join(trip.format(each, 30 + 40 * place) for place, each in enumerate(classes))
+    (tmp_path / "r.xml").write_text(f"<routes>{kinds}{trips}</routes>")
+    keys["traffic"]["equip"] = {"share": 1, "vehicle": {"imu": "automotive", "gps": "automotive"}}
+
+    def equipped(loaded):
+        return {name for name, vehicle in loaded.vehicles.items() if vehicle.imu}
+
+    usual = grimmsim.load(keys)
+    assert set(usual.vehicles) == set(classes)
+    assert equipped(usual) == {"passenger", "bus", "motorcycle", "truck"}
+    assert any("leaves out 3 of types such as 'bicycle'" in each for each in usual.warnings)
+    assert equipped(grimmsim.load(keys, {"traffic.types": {"tram": "semi-truck"}})) == equipped(usual) | {"tram"}

@@ -79,3 +79,11 @@ def test_a_study_tells_near_shares_apart_and_stores_the_world_of_a_failed_seed(w
         )
     stored = grimmsim.load(next(study.folder.glob("store/*/5.world.yaml")), allow_code=True)
     assert equipped(stored) == equipped(grimmsim.load(world_with(0.2, seed=5)))
+
+
+def test_a_recordings_bicycles_are_left_out(tmp_path):
+    kinds = ["car", "DEFAULT_BIKETYPE", "bus", "DEFAULT_BIKETYPE"]
+    rows = [f"{t},v{n},{kind},{5 * t},{4 * n}\n" for n, kind in enumerate(kinds) for t in range(12)]
+    (tmp_path / "all.csv").write_text("time_s,id,type,east_m,north_m\n" + "".join(rows))
+    traffic = {"file": str(tmp_path / "all.csv"), "equip": {"share": 1, "vehicle": CARRIED}}
+    assert equipped(grimmsim.load({"duration_s": 10, "traffic": traffic})) == {"v0", "v2"}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,10 +23,17 @@ _LIVE_LEAD_S = 1.0  # more than live SUMO runs ahead
 _LARGEST_M = {"length": 60.0, "width": 5.0}
 _SHORTEST_SEMI_M = 15.0
 _BODY_RANGE_M = (0.1, 200.0)  # of a vehicle type's length and width
+_OTHER_BUILT_IN = ("DEFAULT_BIKETYPE", "DEFAULT_RAILTYPE")  # a recording tells the class of no other type
 
 
-def list_traffic(traffic: Traffic, duration_s: float) -> tuple[_Vehicles, list[str]]:
-    """The keys of each vehicle that is present during the run, by its name, and notices for the user.
+class Listing(NamedTuple):
+    vehicles: _Vehicles  # the keys of each, by its name
+    notices: list[str]  # for the user
+    unfit: dict[str, str]  # the type of each that is no road motor vehicle, unless `types` makes it one of ours
+
+
+def list_traffic(traffic: Traffic, duration_s: float) -> Listing:
+    """The vehicles that are present during the run.
 
     A track that a gap or a jump breaks makes a vehicle of each piece: `7`, `7_part2`.
     """
@@ -34,15 +41,18 @@ def list_traffic(traffic: Traffic, duration_s: float) -> tuple[_Vehicles, list[s
     return per_file(key, [traffic.file], lambda: _list(traffic, duration_s))
 
 
-def _list(traffic: Traffic, duration_s: float) -> tuple[_Vehicles, list[str]]:
+def _list(traffic: Traffic, duration_s: float) -> Listing:
     if traffic.sumo_run and traffic.sumo_run.libsumo:
         return _list_live(traffic, traffic.sumo_run, duration_s)
     recording = open_tracks(traffic)
     rows, zero_ns = recording.rows, recording.zero_ns(traffic)
     if not recording.members:
         raise rows.error(None, None, "traffic needs vehicle ids; name their column under `columns.id`")
+    kinds, others = {}, set(_OTHER_BUILT_IN)
     if traffic.sumo_run:
-        bodies, noticed = _scenario_types(traffic, _measured(rows, traffic))
+        measured = _measured(rows, traffic)
+        others = {kind for kind, each in measured.items() if not each.is_road_motor}
+        bodies, noticed = _scenario_types(traffic, measured)
         rows = reduce(FileRows.noting, noticed, rows)
     elif cause := _unknown_type(traffic, _kinds(rows.labels.get("type", [])), "no row has"):
         raise rows.error(None, "type", cause)
@@ -62,16 +72,17 @@ def _list(traffic: Traffic, duration_s: float) -> tuple[_Vehicles, list[str]]:
             motion = shared | {"id": vehicle_id} | ({"piece": piece.number} if pieces[1:] else {})
             body = dict(bodies[_kind(piece.rows)]) if traffic.sumo_run else _vehicle_type(piece.rows, traffic)
             vehicles[name] = {"motion": motion, "type": body}
+            kinds[name] = _kind(piece.rows)
     if not vehicles:
         raise rows.error(None, None, "no vehicle is present during the run; check `skip_s` and the unit of its times")
     if broken:
         rows = rows.noting(f"split {counted(broken, 'track')} at gaps or jumps; later pieces are named like 'ID_part2'")
     if brief:
         rows = rows.noting(f"left out {counted(brief, 'track')} of fewer than {_FEWEST_ROWS} rows")
-    return vehicles, rows.notices[len(recording.rows.notices) :]
+    return Listing(vehicles, rows.notices[len(recording.rows.notices) :], _unfit(traffic, kinds, others))
 
 
-def _list_live(traffic: Traffic, run: SumoRun, duration_s: float) -> tuple[_Vehicles, list[str]]:
+def _list_live(traffic: Traffic, run: SumoRun, duration_s: float) -> Listing:
     zero_s = run.begin_s + traffic.skip_s
     cast = live_cast(traffic.file, run, zero_s, zero_s + duration_s + _LIVE_LEAD_S)
     if not cast:
@@ -82,7 +93,17 @@ def _list_live(traffic: Traffic, run: SumoRun, duration_s: float) -> tuple[_Vehi
         traffic.prefix + name: {"motion": _shared(traffic) | {"id": name}, "type": dict(bodies[kind])}
         for name, (kind, _) in cast.items()
     }
-    return vehicles, [f"{traffic.file.name}: {notice}" for notice in notices]
+    kinds = {traffic.prefix + name: kind for name, (kind, _) in cast.items()}
+    others = {kind for kind, each in cast.values() if not each.is_road_motor}
+    return Listing(vehicles, [f"{traffic.file.name}: {notice}" for notice in notices], _unfit(traffic, kinds, others))
+
+
+def _unfit(traffic: Traffic, kinds: dict[str, str], others: set[str]) -> dict[str, str]:
+    """Those vehicles whose types are among the `others`, and are not named under `types`."""
+    named = set(traffic.types or {})
+    return {
+        name: _unchanged(kind) for name, kind in kinds.items() if _kinds([kind]) & others and not _kinds([kind]) & named
+    }
 
 
 def _shared(traffic: Traffic) -> dict[str, Any]:
@@ -126,7 +147,7 @@ def _scenario_types(traffic: Traffic, measured: dict[str, SumoType]) -> tuple[di
     if cause := _unknown_type(traffic, _kinds(measured) | set(scenario.types) | built_in, "the scenario lacks"):
         raise InputError(f"{traffic.file}: {cause}")
     bodies, notices = {}, []
-    for kind, (*size_m, is_truck) in measured.items():
+    for kind, (*size_m, is_truck, _) in measured.items():
         name = _declared(scenario, kind)
         length_m, width_m = fitted_m = np.clip(size_m, *_BODY_RANGE_M).tolist()
         if fitted_m != size_m:

@@ -3,7 +3,7 @@
 A type's size may come from its class, from another type, or from a model of a train, and no output of SUMO states it.
 So SUMO stands one vehicle of each type at the start of a road, against the right edge of the first lane that it may
 use. Beside a vehicle of 1 m by 1 m, its bumper then gives its length, and its offset half its width. Only trucks may
-use the first lane.
+use the first lane, and only road motor vehicles the second, so its lane tells its class.
 """
 
 import tempfile
@@ -18,10 +18,18 @@ from grimmsim.motion.traffic.sumo.program import SumoFailed, call, installed_sum
 from grimmsim.motion.traffic.sumo.scenario import Scenario
 from grimmsim.motion.traffic.sumo.staging import CONFIGURATION, element, without_files, write_configuration
 
-_ROAD = """<net version="1.9">
+TRUCKS = ("truck", "trailer")
+# SUMO's classes that are no road motor vehicles.
+OTHER_CLASSES = (
+    *("bicycle", "scooter", "pedestrian", "wheelchair", "container", "ship", "aircraft", "drone", "cable_car"),
+    *("tram", "subway", "rail", "rail_urban", "rail_electric", "rail_fast"),
+)
+_ROAD = f"""<net version="1.9">
 <edge id="road" from="a" to="b">
-<lane id="road_0" index="0" allow="truck trailer" speed="1" length="9000" width="100" shape="0,0 9000,0"/>
-<lane id="road_1" index="1" speed="1" length="9000" width="100" shape="0,100 9000,100"/>
+<lane id="road_0" index="0" allow="{" ".join(TRUCKS)}" speed="1" length="9000" width="100" shape="0,0 9000,0"/>
+<lane id="road_1" index="1" disallow="{" ".join(OTHER_CLASSES)}"
+ speed="1" length="9000" width="100" shape="0,100 9000,100"/>
+<lane id="road_2" index="2" speed="1" length="9000" width="100" shape="0,200 9000,200"/>
 </edge>
 <junction id="a" type="dead_end" x="0" y="0" incLanes="" intLanes=""/>
 <junction id="b" type="dead_end" x="9000" y="0" incLanes="road_0 road_1" intLanes=""/>
@@ -38,6 +46,7 @@ class SumoType(NamedTuple):
     length_m: float
     width_m: float
     is_truck: bool
+    is_road_motor: bool
 
 
 def measure_types(scenario: Scenario, kinds: Iterable[str]) -> dict[str, SumoType]:
@@ -61,7 +70,12 @@ def measure_types(scenario: Scenario, kinds: Iterable[str]) -> dict[str, SumoTyp
         raise InputError(f"{scenario.path}: its vehicle types cannot be measured by SUMO {installed_sumo().version}")
     (unit_front_m, unit_left_m, _), *others = placed
     return {
-        kind: SumoType(round(1 + front_m - unit_front_m, 4), round(1 + 2 * (left_m - unit_left_m), 4), lane == "road_0")
+        kind: SumoType(
+            round(1 + front_m - unit_front_m, 4),
+            round(1 + 2 * (left_m - unit_left_m), 4),
+            lane == "road_0",
+            lane != "road_2",
+        )
         for kind, (front_m, left_m, lane) in zip(kinds, others, strict=True)
     }
 

@@ -17,10 +17,9 @@ from grimmsim.motion.recorded.settings import SumoRun
 from grimmsim.motion.traffic.sumo.program import SumoFailed, complaint
 from grimmsim.motion.traffic.sumo.running import cache_file, keep_in_cache, staged
 from grimmsim.motion.traffic.sumo.scenario import read_scenario
-from grimmsim.motion.traffic.sumo.sizes import SumoType
+from grimmsim.motion.traffic.sumo.sizes import OTHER_CLASSES, TRUCKS, SumoType
 
 _CHILD = Path(__file__).with_name("child.py")
-_TRUCKS = ("truck", "trailer")
 
 
 def libsumo_version() -> str:
@@ -90,6 +89,6 @@ def live_cast(path: Path, run: SumoRun, from_s: float, to_s: float) -> dict[str,
             (answer := Path(folder, "cast")).write_text(json.dumps(found))
             keep_in_cache(answer, cached)
     return {
-        name: (kind, SumoType(length_m, width_m, vehicle_class in _TRUCKS))
+        name: (kind, SumoType(length_m, width_m, vehicle_class in TRUCKS, vehicle_class not in OTHER_CLASSES))
         for name, (kind, length_m, width_m, vehicle_class) in found.items()
     }
