@@ -55,10 +55,11 @@ class OverlapFinder:
         motions: Sequence[Motion],
         sizes: Array,
         has_height: Sequence[bool],
-        decks: Callable[[Array, Array], Array] | None = None,
+        decks: Callable[[tuple[int, int], float, Array], Array] | None = None,
     ) -> None:
         """`sizes` holds lengths and widths. Two vehicles that both have a height can pass over one another. So can any
-        in a world that was laid flat, where `decks` gives the heights that were left out, at places and yaws."""
+        in a world that was laid flat, where `decks` gives the heights that were left out, for a pair, a time and
+        their rows of truth."""
         self.contacts: list[Overlap] = []
         self._motions = motions
         self._halves = (sizes[:, 0] + 1j * sizes[:, 1]) / 2
@@ -113,7 +114,7 @@ class OverlapFinder:
         for run in _runs(np.flatnonzero(touches)):
             first, last = run[0], run[-1]
             both = np.array([ours[first], theirs[first]])
-            if self._decks and np.ptp(self._decks(both[:, POSITION : POSITION + 2], both[:, YAW])) >= _DECK_M:
+            if self._decks and np.ptp(self._decks((one, other), times_s[first], both)) >= _DECK_M:
                 continue
             time_s = float(times_s[first] + enters[first] * step_s)
             contact = self._latest.get((one, other))

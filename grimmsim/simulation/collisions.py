@@ -1,7 +1,6 @@
 """The one account of collisions: every count, impact speed and warning of a run is read from these contacts."""
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 
@@ -11,6 +10,8 @@ from grimmsim.core.words import counted
 from grimmsim.motion.overlap import Overlap, OverlapFinder
 from grimmsim.motion.recorded.settings import RecordedMotion
 from grimmsim.motion.traffic.sumo.network import deck_heights
+from grimmsim.motion.truth import POSITION, YAW
+from grimmsim.records import Array
 from grimmsim.results.recording import Recording
 from grimmsim.results.result import TableSource
 from grimmsim.simulation.engine import Engine
@@ -29,8 +30,8 @@ class Collisions:
         self._engine = engine
         scene, vehicles = engine.feed.scene, engine.world.vehicles
         has_height = [isinstance(vehicles[name].motion, RecordedMotion) for name in engine.names]
-        decks = partial(deck_heights, lanes) if (lanes := flattened_lanes(engine.world)) else None
-        self._finder = OverlapFinder(scene.motions, scene.sizes, has_height, decks)
+        self._lanes = flattened_lanes(engine.world)
+        self._finder = OverlapFinder(scene.motions, scene.sizes, has_height, self._decks)
         self._searched_ns = 0
         engine.timeline.every(range(_SPAN_NS, engine.feed.duration_ns, _SPAN_NS), Stage.RECORD, self._search)
 
@@ -43,6 +44,18 @@ class Collisions:
             recording.warnings.append(f"the table `collisions` has {counted(more, 'more contact')}")
         columns = {name: np.array([getattr(each, name) for each in contacts], kind) for name, kind in _COLUMNS.items()}
         return {"collisions": Table(columns, {"vehicle": names, "other": names})}
+
+    def _decks(self, pair: tuple[int, int], time_s: float, rows: Array) -> Array:
+        """The heights that two vehicles have lost by being laid flat: their recordings', or else the network's."""
+        from grimmsim.motion.recorded.motion import Recorded  # most worlds need none of what that imports
+
+        motions = (self._engine.feed.scene.motions[vehicle] for vehicle in pair)
+        recorded = [each.left_out for each in motions if isinstance(each, Recorded) and each.left_out]
+        if len(recorded) == len(pair):
+            return np.array([np.interp(time_s, *each) for each in recorded])
+        if self._lanes:
+            return deck_heights(self._lanes, rows[:, POSITION : POSITION + 2], rows[:, YAW])
+        return np.zeros(len(pair))
 
     def _search(self, until_ns: int) -> None:
         self._finder.search(self._searched_ns / NS_PER_S, until_ns / NS_PER_S)

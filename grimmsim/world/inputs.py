@@ -17,10 +17,10 @@ def recorded_motions(world: World, *, live: bool = False) -> dict[str, RecordedM
 
 
 def is_level(world: World) -> bool:
-    """Whether SUMO's traffic is laid flat, at a height of zero, because some other vehicle or unit has no height."""
+    """Whether SUMO's traffic and recorded paths are laid flat, because some other vehicle or unit has no height."""
     motions = [vehicle.motion for vehicle in world.vehicles.values() if not vehicle.is_logged]
     others = [each for each in motions if not (isinstance(each, RecordedMotion) and each.sumo_run)]
-    if len(others) == len(motions):
+    if not any(isinstance(each, RecordedMotion) for each in motions):
         return False
     from grimmsim.formats.positions import has_height
     from grimmsim.motion.recorded.tracks import open_tracks
@@ -30,7 +30,10 @@ def is_level(world: World) -> bool:
 
 def flattened_lanes(world: World) -> "list[SumoLane]":
     """The lanes of the traffic's networks, if those have heights that the world leaves out."""
-    if not is_level(world):
+    is_from_sumo = (
+        isinstance(each.motion, RecordedMotion) and each.motion.sumo_run for each in world.vehicles.values()
+    )
+    if not (any(is_from_sumo) and is_level(world)):
         return []
     from grimmsim.motion.traffic.sumo.network import read_lanes
     from grimmsim.world.lanes import sumo_runs

@@ -147,7 +147,7 @@ def test_traffic_has_its_own_sizes_and_comes_and_goes(table):
     frames = np.r_[100:400, 300:600, 900:950]
     file = table(car=np.repeat([7, 8, 9], [300, 300, 50]), frame=frames, x=frames * 5.0, y=0, size=15.0)
     columns = {"id": "car", "time_frames": "frame", "east_ft": "x", "north_ft": "y", "length_ft": "size"}
-    vehicles, _ = list_traffic(Traffic(file=file, columns=columns, frame_rate_hz=10, prefix="car"), 60)
+    vehicles, *_ = list_traffic(Traffic(file=file, columns=columns, frame_rate_hz=10, prefix="car"), 60)
     assert list(vehicles) == ["car7", "car8"] and vehicles["car8"]["type"]["length_m"] == 4.572
     rows = load(**vehicles["car8"]["motion"]).motion("car", RIGID).sample(np.array([19.9, 20, 49.9, 50]))
     np.testing.assert_allclose(rows[:, VELOCITY], [np.nan, 15.24, 15.24, np.nan])
@@ -171,3 +171,16 @@ def test_times_of_day_that_pass_midnight_are_named(table):
     times = pd.date_range("2024-01-01 23:59:30", periods=90, freq="s").strftime("%H:%M:%S")
     with pytest.raises(InputError, match=r"line 32, .*pass midnight"):
         load(table(time_iso=times, east_m=10 * np.arange(90), north_m=0))
+
+
+@pytest.mark.parametrize(("bridge_m", "contacts"), [(549, 0), (542, 1)])
+def test_a_recording_is_laid_flat_beside_a_scripted_vehicle_and_its_bridges_still_hold(tmp_path, bridge_m, contacts):
+    rows = [f"{t},low,{20 * t},50,{540 + t / 5}\n{t},high,100,{10 * t},{bridge_m}\n" for t in range(12)]
+    (tmp_path / "hill.csv").write_text("time_s,id,east_m,north_m,up_m\n" + "".join(rows))
+    keys = {"duration_s": 8, "traffic": {"file": str(tmp_path / "hill.csv")}}
+    alone = grimmsim.run(grimmsim.load(keys))
+    beside = grimmsim.run(grimmsim.load(keys | {"vehicles": {"ours": {"motion": {"start_m": 200, "speed_mps": 20}}}}))
+    assert alone.table("truth").up_m.min() > 539
+    assert not beside.table("truth").up_m.any()
+    assert [any("laid flat" in text for text in each.warnings) for each in (alone, beside)] == [False, True]
+    assert len(alone.table("collisions")) == len(beside.table("collisions")) == contacts

@@ -28,6 +28,7 @@ class PathFit:
     steps: int  # smoothed away within the run
     knows_yaw: bool
     hardest: tuple[float, float] = (0.0, 0.0)  # the greatest acceleration within the run, and its time
+    left_out: tuple[Array, Array] | None = None  # the times and heights of the rows, if it was laid flat
 
 
 def fit_path(
@@ -38,6 +39,7 @@ def fit_path(
     origin: Origin | None,
     length_m: float,
     is_sumo: bool,
+    is_level: bool = False,
 ) -> PathFit:
     times = (rows["time"] - zero_ns) * SECONDS_PER_NS
     if (times[-1] - times[0]) / (settings.smoothing_s or _LEAST_PERIOD_S) * 8 > _MOST_KNOTS:
@@ -63,9 +65,8 @@ def fit_path(
     if recorded_yaw is not None and not is_sumo:
         _check_yaw(rows, path.spline(times, 1), recorded_yaw, settings)
     course = follow_course(path, hint, settings.starts_in_reverse)
-    up, pitch = (
-        follow_height(course, centres, times, positions[:, 2]) if has_height(rows) else np.zeros((2, len(centres)))
-    )
+    climbs = has_height(rows) and not is_level
+    up, pitch = follow_height(course, centres, times, positions[:, 2]) if climbs else np.zeros((2, len(centres)))
     others = through(knots, np.column_stack([up, pitch, course.yaw_rad])).coefficients
     if recorded_yaw is not None and settings.yaw_from == "file":
         others[:, 2:] = smooth(knots, times, recorded_yaw[:, None], path.period_s).coefficients
@@ -83,6 +84,7 @@ def fit_path(
         int(np.sum((path.step_times_s >= 0) & (path.step_times_s <= duration_s))),
         course.moves or recorded_yaw is not None,
         (float(accel.max()), float(times[accel.argmax()])),
+        (times, positions[:, 2]) if is_level and has_height(rows) else None,
     )
 
 

@@ -24,6 +24,7 @@ from grimmsim.records import Array
 class Recorded:
     def __init__(self, fit: PathFit, dynamics: VehicleDynamics, road: Road | None) -> None:
         self.span_s = (max(fit.span_s[0], 0.0), fit.span_s[1])
+        self.left_out = fit.left_out
         self._knots = fit.spline.knots
         self._polynomials = np.ascontiguousarray(fit.spline.polynomials)
         self._dynamics = dynamics

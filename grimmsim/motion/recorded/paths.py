@@ -71,7 +71,7 @@ def load_paths(
 ) -> RecordedPaths:
     """The origin, unless given, is the first position in the file of the first vehicle by name.
 
-    With `is_level`, the runs of SUMO lose their heights.
+    With `is_level`, the paths lose their heights. Beside logs, whose heights are real, only the runs of SUMO do.
     """
     chosen = dict(sorted(settings.items()))
     if logs:  # loggers do not start and stop together
@@ -110,7 +110,8 @@ def _load(
         recording, zero_ns = recordings[name], zeros_ns[name]
         rows = _piece_for_run(name, path, recording.track(path.id), zero_ns, duration_s)
         rows = replace(rows.dropping(*dropped[name]), raised_m=levelled[path.file].raised_m)
-        fits[name] = fit_path(rows, zero_ns, duration_s, path, origin, lengths_m[name], recording.is_sumo)
+        is_flat = is_level and not logs
+        fits[name] = fit_path(rows, zero_ns, duration_s, path, origin, lengths_m[name], recording.is_sumo, is_flat)
         if path.sumo_run:
             speed_gaps[name] = speed_gap(rows, zero_ns, duration_s, origin)
         notices += rows.notices
@@ -126,6 +127,8 @@ def _load(
             is_sumo = recordings[names[0]].is_sumo
             found = fit_notices(fitted, is_sumo)
             found += [_length_notice({name: lengths_m[name] for name in names})] if is_sumo else []
+        if any(fit.left_out and fit.left_out[1].any() for fit in fitted.values()):
+            found.append("it is laid flat, without its heights, because another vehicle or unit of the world has none")
         notices += [f"{file.name}: {notice}" for notice in found]
     return RecordedPaths(fits, settings, origin, list(dict.fromkeys(notices)))
 
