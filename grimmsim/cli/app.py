@@ -27,6 +27,8 @@ COMMANDS = (
     "list",
     "init",
     "export",
+    "node",
+    "publish",
     "score",
     "monitor",
     "schema",

@@ -36,7 +36,8 @@ class AidModel:
             fallback.hear(delivery, stamp_ns)
         if offered:
             self._take(offered, stamp_ns)
-            settle_uses(offered.events, offered.matches["message"], delivery.uses)
+            messages = offered.matches["message"].copy()  # as a view, one match and several would compile apart
+            settle_uses(offered.events, messages, delivery.uses)
         if fallback.choice:
             fallback.review(offered, stamp_ns)
         events = offered.events if offered else None

@@ -41,6 +41,10 @@ class GrimmFilter(InsFilter):
         elif type(record) is not Scan:
             super().take(record, now_ns)
 
+    def forget_accounts(self) -> None:
+        super().forget_accounts()
+        self._uses.forget()
+
     def close_uses(self) -> UseLog:
         """What it made of each message. Call `close` first."""
         self._uses.close()

@@ -57,6 +57,10 @@ class UseLog:
         while len(self._open) > _SETTLED_AT_ONCE and self._open[_SETTLED_AT_ONCE].stamp_ns < final_ns:
             self._settle_first(_SETTLED_AT_ONCE)
 
+    def forget(self) -> None:
+        """Drop the rows of the settled messages. The counts stay."""
+        self._arrivals, self._sound = bytearray(), bytearray()
+
     def close(self) -> None:
         if self._open:
             self._settle_first(len(self._open))

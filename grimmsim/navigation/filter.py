@@ -61,6 +61,10 @@ class InsFilter:
         first = self.slot.solution["mount_state"]
         return vector_at(self._journal.settled(now_ns).mean, first) if first >= 0 else ZERO
 
+    def forget_accounts(self) -> None:
+        """Drop what only a run's tables need, which grows without end."""
+        self.log = FilterLog(self.log.keeps_innovations)
+
     def close(self, now_ns: int) -> FilterLog:
         self.estimate(now_ns)
         self._journal.close()

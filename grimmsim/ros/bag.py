@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace as Fields
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from rosbags import interfaces
@@ -28,7 +28,7 @@ from grimmsim.simulation.timeline import Stage
 BAG_FILE = "bag.mcap"
 
 _STORE = get_typestore(Stores.ROS2_JAZZY)
-_METADATA_VERSION = 8  # the older of the two that rosbags writes
+_METADATA_VERSION: Final = 8  # the older of the two that rosbags writes
 _FOR_EVER = interfaces.QosTime(0, 0)
 _LATCHED = interfaces.Qos(
     history=interfaces.QosHistory.KEEP_LAST,

@@ -8,6 +8,7 @@ The frames are those of REP 105, with the vehicle's name before its own:
 
 import cmath
 from types import SimpleNamespace as Fields
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,8 @@ _SEVERITIES = {
 
 def map_on_earth(origin: Origin) -> Fields:
     centre = origin.ecef_from_enu(np.zeros(3))
-    return messages.transform(0, EARTH, MAP, centre, to_euler(tuple(map(tuple, origin.axes().T.tolist()))))
+    rows: Any = tuple(map(tuple, origin.axes().T.tolist()))
+    return messages.transform(0, EARTH, MAP, centre, to_euler(rows))
 
 
 def mounts(space: Namespace, vehicle: Vehicle, spec: VehicleSpec) -> list[Fields]:

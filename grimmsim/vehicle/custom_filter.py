@@ -79,6 +79,9 @@ class CustomFilter:
                 row["rate_body"] = sample[IMU_RATE : IMU_RATE + 3] - row["gyro_bias"]
         return estimate
 
+    def forget_accounts(self) -> None:
+        self._uses.forget()
+
     def close_uses(self) -> UseLog | None:
         """None if the user's filter heard some messages, and never said what it made of them."""
         while self._open:

@@ -17,7 +17,7 @@ from grimmsim.records import IMU_FORCE, IMU_RATE, IMU_STAMP, Array, Start
 from grimmsim.specs import GRAVITY_MPS2, ZERO, GpsSpec, ImuSpec, Triple
 
 _WINDOWS_S = (2.0, 4.0, 8.0, 16.0)
-_RETRY_NS = NS_PER_S // 2
+RETRY_NS = NS_PER_S // 2
 _VERTICAL_BIAS_MPS2 = 0.3  # the prior; it also holds the scale error, and local gravity
 _FAILURES_PER_DOUBLING = 60  # of that wait, so that a log which can never align is soon refused
 _SLIP_MPS = 0.3
@@ -42,9 +42,17 @@ class Fixes:
 
 
 def align(
-    samples: Array, fixes: Fixes, imu: ImuSpec, gps: GpsSpec, yaw: tuple[float, float] | None = None
+    samples: Array,
+    fixes: Fixes,
+    imu: ImuSpec,
+    gps: GpsSpec,
+    yaw: tuple[float, float] | None = None,
+    tried_ns: int | None = None,
 ) -> Start | None:
-    """The earliest sound start, or None. `samples` are in body axes. `yaw` is a known first yaw and its sigma."""
+    """The earliest sound start, or None. `samples` are in body axes. `yaw` is a known first yaw and its sigma.
+
+    Windows that end less than RETRY_NS after `tried_ns` are passed over.
+    """
     fixes = fixes[(fixes.stamps_ns >= samples[0, IMU_STAMP]) & (fixes.stamps_ns <= samples[-1, IMU_STAMP])]
     stamps = fixes.stamps_ns
     sigma_m = max(gps.white_sigma_m[0], 0.01)
@@ -53,9 +61,9 @@ def align(
     travel_m = np.hypot(*(fixes.positions[:, :2] - fixes.positions[0, :2]).T)
     left = np.flatnonzero(travel_m > max(0.3, 5 * sigma_m))
     stood_until_ns = int(stamps[left[0] if len(left) else -1]) - 3 * NS_PER_S
-    tried_ns, failures = stamps[0], 0
+    tried_ns, failures = max(stamps[0], tried_ns or stamps[0]), 0
     for last, stamp_ns in enumerate(stamps):
-        if stamp_ns - tried_ns < _RETRY_NS * 2 ** (failures // _FAILURES_PER_DOUBLING):
+        if stamp_ns - tried_ns < RETRY_NS * 2 ** (failures // _FAILURES_PER_DOUBLING):
             continue
         tried_ns, bias = stamp_ns, None
         for window, is_longest in _windows(fixes[: last + 1]):
