@@ -2,7 +2,7 @@ format: 1
 name: headway-study
 description: How often do SUMO's drivers cut in between trucks, and how well are those warned, at each headway? Needs the extra `sumo`.
 world: live-platoon
-seeds: 20
+seeds: 5    # 12 minutes for each follower and headway; raise it for narrow intervals, and the study resumes
 vary:
   fleets.truck.vehicle.controller.headway_s: [0.6, 1, 1.5, 2]
   fleets.truck.gap_m: [17.8, 27, 38.5, 50]    # they start at that headway

@@ -94,3 +94,10 @@ def test_with_nothing_ahead_it_holds_the_speed_that_it_had():
     follower = controller()
     commands = [step(follower, STEP_S, speed, 0, None, Word(), Level.GREEN) for speed in (25, 24.5)]
     assert (follower.mode, commands) == ("cruise", [0, 0.5])
+
+
+@pytest.mark.parametrize(("gap_m", "mode"), [(33, "acc"), (150, "cruise")])
+def test_at_its_cruising_speed_it_does_not_follow_what_is_far_ahead(gap_m, mode):
+    follower = controller(AccSettings(model="acc", cruise_mps=25))
+    assert step(follower, STEP_S, 25, 0, Target(gap_m, 0, False), None, Level.GREEN) == 0
+    assert follower.mode == mode

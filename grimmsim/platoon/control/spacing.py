@@ -54,6 +54,8 @@ class SpacingController:
             held, ending = self._follow(situation, target)
         if self.settings.cruise_mps is not None:
             ceiling = laws.cruise(self.settings.cruise_mps - speed_mps)
+            if self.mode == self.settings.model == ACC and held > self._limits.max_accel_mps2 > ceiling:
+                self.mode = CRUISE  # what is ahead is too far off to be followed, so its gap is no error
             held = ceiling if self.mode == CRUISE else min(held, ceiling)
             ending = ceiling if self.mode == CRUISE else min(ending, ceiling)
         self._ending_mps2 = self._limits.clip(ending)
