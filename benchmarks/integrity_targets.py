@@ -71,6 +71,7 @@ SHORT = {"duration_s": 55}
 ALONE = {"vehicles.behind.radio": False}
 IN_OUTAGE = SHORT | {"vehicles.car.gps": {"preset": "automotive", "outages": [{"start_s": 20, "end_s": 55}]}}
 DRAGS = {"along 0.1": [0.1, 0], "along 0.3": [0.3, 0], "along 1": [1, 0], "across 0.1": [0, 0.1], "across 1": [0, 1]}
+KNOCKED = {"vehicles.base.radar.outages": [{"start_s": 40, "end_s": 60, "knocked_deg": 2}]}
 VEREMI = ("constant", "constant-offset", "random", "random-offset", "eventual-stop")
 SLIPPING = changed(WheelSpeed, speed_mps=lambda record: 1.03 * record.speed_mps)
 CASES = {
@@ -85,6 +86,8 @@ CASES = {
     "liar, ramp": lying({"ramp_mps": [0.3, 0]}),
     "liar, a lane aside": lying({"step_m": [0, 3.5]}),
     "liar, too sure": lying({"covariance_scale": 0.01}),
+    "liar, too sure from the start": lying({"covariance_scale": 0.01, "start_s": 0})._replace(start_s=20),
+    "knock in an outage": Case(None, KNOCKED, "knocked", "rover", 40),
     "wheels slip": Case("wheels", SHORT, spoil=SLIPPING),
     "wheels slip in an outage": Case("wheels", IN_OUTAGE, spoil=SLIPPING),
     "wheels stick": Case("wheels", SHORT, spoil=changed(WheelSpeed, speed_mps=lambda _: 0.0)),

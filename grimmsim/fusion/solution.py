@@ -4,6 +4,7 @@ The associator matches tracks with vehicles, each match makes an offer, the soun
 GPS fix are chosen, and a fusion rule takes them (thesis 4.3).
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,7 @@ class AidedSolution:
         self.associator = make_associator(slot.vehicle, radios, model, settings)
         for memory in (*self.associator.memories, *self.rule.memories):
             slot.state.remember(memory)
+        self.note_aid: Callable[[Offered, int, int], None] | None = None  # is told what `fuse` is
         self._always = policy["always"].item()
 
     def hear(self, delivery: Delivery, stamp_ns: int, is_at_risk: bool = False) -> Offered | None:
@@ -72,6 +74,8 @@ class AidedSolution:
         weight, nis = self.rule.fuse(arrays, offer_rows(arrays, offered.offers, k, stamp_ns), source)
         offered.events["weight"][k] = weight
         offered.events["nis"][k] = nis
+        if self.note_aid:
+            self.note_aid(offered, k, stamp_ns)
 
     def become(self, other: "AidedSolution") -> None:
         """Take on another's state, and all that it remembers."""

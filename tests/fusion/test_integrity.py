@@ -165,6 +165,54 @@ def test_an_offset_that_waits_at_the_end_of_a_long_tunnel_is_found():
     assert result.estimates.query("vehicle == 'car' and time_s > 43").error_m.max() < 4
 
 
+def among_three(fault, keys=None):
+    """A rover without GPS from 6 s on, and three bases."""
+    keys = {"duration_s": 24, "vehicles.base.fault": fault, "vehicles.rover.compare": []} | (keys or {})
+    keys["vehicles.rover.gps.outages"] = [{"start_s": 6, "end_s": 24}]
+    return grimmsim.run(grimmsim.load("many-bases", keys), 1)
+
+
+def test_the_pull_of_a_sender_is_undone_when_it_is_excluded():
+    """The liar is the surest sender, so the rover follows it. Then it is at once where it would have been without."""
+    result = among_three({"start_s": 8, "ramp_mps": [0.3, 0]}, {"vehicles.base.gps": "rtk"})
+    silent = among_three(None, {"vehicles.base.radio": False})
+    found_s = result.table("exclusions").query("vehicle == 'rover' and source == 'base'").time_s.iloc[0]
+    heard, unheard = (each.estimates.query("vehicle == 'rover'").set_index("time_s") for each in (result, silent))
+    apart_m = abs(heard.along_m - unheard.along_m)
+    assert apart_m[: found_s - 0.05].iloc[-1] > 1 and apart_m[found_s - 0.05 :].iloc[0] < 0.1
+
+
+@pytest.mark.parametrize(
+    ("fault", "keys", "named"),
+    [
+        ({"covariance_scale": 0.01}, {}, ["base"]),
+        ({}, {"vehicles.base.gps": "rtk"}, []),
+        ({}, {"vehicles.base.filter.coupling": "uncoupled"}, []),
+    ],
+)
+def test_a_sender_that_understates_its_sigma_is_told_from_one_that_is_sure_or_unfiltered(fault, keys, named):
+    result = among_three(fault, keys)
+    assert result.table("exclusions").source.tolist() == named
+    assert result.estimates.query("vehicle == 'rover' and phase == 'outage'").nees.mean() / 2 < 2
+
+
+@pytest.mark.parametrize("end_s", [12, 20])
+def test_the_level_covers_a_step_of_the_only_sender_until_it_steps_back(end_s):
+    keys = {"duration_s": 20, "vehicles.rover.gps.outages": [{"start_s": 5, "end_s": 20}]}
+    keys["vehicles.base.radar.outages"] = [{"start_s": 8, "end_s": end_s, "knocked_deg": 2.5}]
+    keys["vehicles.rover.compare"] = [{"name": "trusting", "exclude_faults": False}]
+    rover = grimmsim.run(grimmsim.load(WORLDS / "knocked.yaml", keys), 1).estimates.query("vehicle == 'rover'")
+    own, trusting = (rover[rover["filter"] == name] for name in ("own", "trusting"))
+    assert not is_misleading(own).any() and is_misleading(trusting).any()
+    assert (own.protection_cross_m.iloc[-1] > 3) == (end_s == 20)
+
+
+def test_a_receiver_with_multipath_is_not_taken_back_while_it_is_far_off():
+    gps = {"preset": "urban", "spoof": {"start_s": 5, "ramp_mps": [1, 0]}}
+    changes = dragged({"vehicles.car.gps": gps, "duration_s": 65}).table("exclusions")
+    assert changes[["vehicle", "source", "excluded"]].values.tolist() == [["car", "gps", True]]
+
+
 def test_a_frozen_scanner_is_named_and_gives_no_aid():
     result = grimmsim.run(grimmsim.load(WORLDS / "frozen-scanner.yaml"), 1)
     assert result.table("exclusions")[["vehicle", "source"]].values.tolist() == [["base", "lidar"]]

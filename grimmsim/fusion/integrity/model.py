@@ -1,10 +1,11 @@
 """The model of faults, and all of its parameters. docs/integrity.md derives it. All values are our own assumptions.
 
-A *source* is a sensor on board or a sender. Any source may begin to err by far more than it states. Two kinds of
+A *source* is a sensor on board or a sender. Any source may begin to err by far more than it states. Three kinds of
 evidence tell of that:
 
     pulls     a sound sensor's corrections to the solution are white, so their sum over a window stays small
     the vote  each sender that sees the vehicle, or is seen by it, says where the vehicle is
+    its past  a sender's corrections must fit its covariance, and its claims the vehicle's own motion
 
 Once either speaks for a fault on board, a *subset solution* is started for each sensor, from a snapshot and without
 that sensor. The hypotheses are then weighed by Bayes's rule:
@@ -55,6 +56,13 @@ DISAGREEING = 10.0 * WRONG_ODDS  # the probability from which a vote's doubt is 
 ECHO_SHARE = 0.15  # of the longer vehicle's half length: the sigma of where on a body its track sits
 MOST_SHARED = 0.5  # of the variances of two solutions, which differ by more than their receivers do
 CLAIM_LASTS_NS = 3 * NS_PER_S // 2
+
+# A sender's own corrections.
+UNDERSTATED = 10.0  # their typical variance over what its covariance allows, if that is too small
+MOST_CORRECTION = 3.0  # one counts for no more sigmas than this, since a sound filter may reset or change its lane
+MOST_UNDERSTATING_ODDS = 1e4  # so that a sender which has mended is taken back within seconds
+ROUNDING_SIGMA_M = 0.015  # that a message's rounding adds to one
+FILTERED_SIGMA_M = 0.5  # a sender that claims better is taken to run a filter
 
 # Decisions.
 DECIDING = 0.8  # the probability at which a source is left out. It is taken back when it is as likely to be sound

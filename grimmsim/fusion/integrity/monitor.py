@@ -1,10 +1,12 @@
 """The integrity monitor of one filter: it weighs the hypotheses of model.py twice a second, and acts on them."""
 
 import math
+from itertools import dropwhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from grimmsim.core.arrays import copied
 from grimmsim.core.risk import sigmas_for
 from grimmsim.core.timebase import NS_PER_S
 from grimmsim.fusion.association.peers import ME
@@ -14,10 +16,11 @@ from grimmsim.fusion.integrity import model
 from grimmsim.fusion.integrity.arcs import cover_arcs
 from grimmsim.fusion.integrity.model import DECIDING, GPS, SENSORS
 from grimmsim.fusion.integrity.pulls import Pulls
-from grimmsim.fusion.integrity.subsets import REVIEW_S, History, Stretch, SubsetSolution, since
+from grimmsim.fusion.integrity.senders import cover_steps, make_pasts, weigh_corrections
+from grimmsim.fusion.integrity.subsets import REVIEW_S, Aid, Aiding, History, Stretch, SubsetSolution, since
 from grimmsim.fusion.integrity.vote import COVER, call_witnesses, decide, scale_to_reliance, vote
 from grimmsim.fusion.settings import FilterSettings
-from grimmsim.fusion.solution import AidedSolution
+from grimmsim.fusion.solution import AidedSolution, Offered
 from grimmsim.navigation.fifo import ImuFifo
 from grimmsim.navigation.innovation import Exclusion
 from grimmsim.navigation.journal import Model
@@ -69,7 +72,12 @@ class IntegrityMonitor:
         self._history: History = (Stretch.of(slot, slot.start.stamp_ns),)
         self._now_ns = slot.start.stamp_ns
         slot.state.remember(self._covers)
+        self._pasts = make_pasts(main.associator.peers)
+        self._clock_sigma_s = settings.clock_sigma_ms * 1e-3
+        slot.state.remember(self._pasts)
         slot.state.include(self)
+        if self.watches_sensors and not main.rule.memories:  # a rule that remembers cannot be run again
+            main.note_aid = self._note_aid
 
     @property
     def doubts_sensors(self) -> bool:
@@ -108,7 +116,7 @@ class IntegrityMonitor:
                 other = each.slot.estimate(estimate["stamp_ns"].item())
                 estimate = covering(estimate, other, probability, self._integrity_risk)
         if self._has_cover:
-            estimate = estimate.copy()
+            estimate = copied(estimate)
             estimate["covariance"][0, :2, :2] += self._covers["spread"][0]
             np.maximum(estimate["reach_m"], self._covers["reach_m"], out=estimate["reach_m"])
         return estimate
@@ -118,6 +126,8 @@ class IntegrityMonitor:
         peers = self._main.associator.peers
         has_own = self._rests_on_gps(stamp_ns)
         witnesses = call_witnesses(peers, stamp_ns, model.WRONG_ODDS if has_own else math.nan, self._common_share)
+        if self._covers_senders:
+            weigh_corrections(self._pasts, peers, witnesses, self._clock_sigma_s)
         self._vote(witnesses)
         if not has_own and len(witnesses) and self._covers_senders:
             self._cover_aid(witnesses)
@@ -134,17 +144,44 @@ class IntegrityMonitor:
         if not self._hears_beside_gps and peers["hops"].item(ME) == 0:
             # A wrong track explains a claim as well as a lie does. Only where aid is wanted do both call for one act.
             witnesses["probability"] *= witnesses["excluded"]
-        if changes:  # the claims were measured from a solution that has gone
-            peers["claim_ns"] = NEVER_NS
-            self._has_cover = False
-        elif decide(peers, witnesses, stamp_ns):
+        is_replaced = bool(changes)
+        if not changes and decide(peers, witnesses, stamp_ns):
             changed = peers[peers["changed_ns"] == stamp_ns]
             changes = list(map(Exclusion, changed["sender"].tolist(), changed["excluded"].tolist()))
+            is_replaced = self._undo_aid(frozenset(peers["sender"][peers["excluded"]].tolist()), stamp_ns)
+        if is_replaced:  # the claims were measured from a solution that has gone
+            peers["claim_ns"] = NEVER_NS
+            self._has_cover = False
         return changes or None
 
+    def _note_aid(self, offered: Offered, k: int, stamp_ns: int) -> None:
+        if not self._fallback.choice or offered.events["locked"].item(k):
+            aid = Aid(offered.events["sender"].item(k), offered.offers, k)
+            self._history[-1].records.append((self._now_ns, aid, stamp_ns))
+
+    def _undo_aid(self, excluded: frozenset[int], stamp_ns: int) -> bool:
+        """Run again without these senders, from before the first aid of theirs that is remembered, if there is any."""
+        history = tuple(dropwhile(lambda stretch: excluded.isdisjoint(stretch.senders), self._history))
+        if not history:
+            return False
+        slot = self._main.slot
+        subset = SubsetSolution(slot, self._imu, None, history, Aiding(self._main.rule, excluded))
+        subset.advance(stamp_ns)
+        for name in ("aid_hops", "aid_until_ns"):
+            subset.slot.solution[name] = slot.solution[name]
+        self._become(subset, stamp_ns)
+        return True
+
+    def _become(self, subset: SubsetSolution, stamp_ns: int) -> None:
+        self._main.slot.become(subset.slot)
+        self._fallback.choice = None
+        self._history = (Stretch.of(self._main.slot, stamp_ns),)
+
     def _cover_aid(self, witnesses: Array) -> None:
-        """The senders' faults and arcs matter as far as the solution rests on them."""
+        """The senders' faults, steps and arcs matter as far as the solution rests on them."""
         peers, solution = self._main.associator.peers, self._main.slot.solution
+        gps_until_ns = int(solution["gps_until_ns"])
+        self._has_cover |= cover_steps(self._pasts, peers, witnesses, gps_until_ns, self._sigmas, self._covers)
         scale_to_reliance(peers, witnesses, self._covers)
         self._has_cover |= cover_arcs(peers, witnesses, self._sigmas, self._covers)
         self._has_cover &= bool(solution["aid_taken_ns"] > solution["gps_taken_ns"] - HELD_NS)
@@ -188,7 +225,7 @@ class IntegrityMonitor:
         witnessed = self._innovations(witnesses, standing.subsets[0], stamp_ns)
         as_it_is = _support(witnessed, estimate, estimate)
         if self.pulls.has_stepped(GPS):
-            by_fix = estimate.copy()
+            by_fix = copied(estimate)
             by_fix["position"] += self._main.slot.solution["gps_misses"][-1]
             weights[1] += _support(witnessed, estimate, by_fix) - as_it_is
         for each, other, distance in zip(standing.subsets, others, distances, strict=True):
@@ -222,7 +259,8 @@ class IntegrityMonitor:
         history = since(self._history, onset_ns)
         history = history[next((k for k, stretch in enumerate(history) if stretch.had_gps), 0) :]
         slot = self._main.slot
-        kinds = {slot.models[type(record)].kind for stretch in history for _, record, _ in stretch.records}
+        types = {type(record) for stretch in history for _, record, _ in stretch.records}
+        kinds = {slot.models[each].kind for each in types - {Aid}}
         peers = self._main.associator.peers[ME + 1 :]
         is_placed = np.count_nonzero((peers["hops"] == 0) & (peers["claim_ns"] >= stamp_ns - model.CLAIM_LASTS_NS)) > 1
         suspects = [kind for kind in SENSORS if kind in kinds and (kind != GPS or history[0].had_gps or is_placed)]
@@ -252,15 +290,13 @@ class IntegrityMonitor:
         """The subset becomes the main solution. What the senders still hold against it may be an older pull."""
         slot = self._main.slot
         apart = (subset.slot.estimate(stamp_ns)["position"] - slot.estimate(stamp_ns)["position"])[0, :2]
-        slot.become(subset.slot)
-        self._fallback.choice = None
         self.pulls.sums[:], self.pulls.steps[:] = subset.pulls.sums, subset.pulls.steps
         if subset.without == GPS and len(senders := witnesses[1:]):
             claim = np.average(senders["claim"], weights=1.0 - senders["probability"] + 1e-9)
             left = np.array([claim.real, claim.imag]) - apart
             level = slice(POSITION, POSITION + 2)
-            slot.state.arrays.covariance[INDEPENDENT, level, level] += np.outer(left, left)
-        self._history = (Stretch.of(slot, stamp_ns),)
+            subset.slot.state.arrays.covariance[INDEPENDENT, level, level] += np.outer(left, left)
+        self._become(subset, stamp_ns)
         self._begin_probation(subset.without, stamp_ns)
         return [Exclusion(str(subset.without), True)]
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from grimmsim.core.kernels import kernel
-from grimmsim.fusion.integrity.model import FAULT_SIGMAS, FAULTS_PER_HOUR, OUTLIER_SIGMAS, SENSORS, WINDOWS_S
+from grimmsim.fusion.integrity.model import FAULT_SIGMAS, FAULTS_PER_HOUR, GPS, OUTLIER_SIGMAS, SENSORS, WINDOWS_S
 from grimmsim.navigation.innovation import Verdict
 from grimmsim.navigation.journal import Model
 from grimmsim.navigation.layout import POSITION, STEP_NIS, VELOCITY
@@ -34,14 +34,17 @@ class Pulls:
         self.sums = np.zeros((len(SENSORS), len(WINDOWS_S), _CHANNELS, 2))  # each with its variance
         self.steps = np.zeros(len(SENSORS), np.int64)  # how many of its last records in a row were refused as steps
         self._before = np.zeros((_PULLS + 1, 2))
-        self._watched = {kind: row for kind, row in _ROWS.items() if kind != "gps" or not _weighs_reflections(slot)}
+        self._watched = {kind: row for kind, row in _ROWS.items() if kind != GPS or not _weighs_reflections(slot)}
         slot.state.remember(self.sums)
         slot.state.remember(self.steps)
 
     def apply(self, model: Model, record: Any, stamp_ns: int) -> Any:
         """Update the slot by a record, and add its pull."""
         if (row := self._watched.get(model.kind)) is None:
-            return model.apply(record, stamp_ns)
+            outcome = model.apply(record, stamp_ns)
+            if model.kind == GPS and outcome and outcome.verdict == Verdict.ACCEPTED:
+                self.sums[_ROWS[GPS], :, :, 1] += 1.0  # a say, with no pull
+            return outcome
         mean, covariance, solutions, _ = self._slot.state.arrays
         _read(mean, covariance, solutions, self._before)
         outcome = model.apply(record, stamp_ns)
@@ -59,8 +62,8 @@ class Pulls:
         return bool(self.steps.item(_ROWS[kind]) > 1)
 
     def has_heard(self, kind: str) -> bool:
-        """Whether a sensor has had its say. One that is not watched always has."""
-        return kind not in self._watched or bool(self.sums[self._watched[kind], :, :, 1].any())
+        """Whether a sensor has had its say. A fix that may well be a reflection is none."""
+        return bool(self.sums[_ROWS[kind], :, :, 1].any())
 
     def review(self, step_s: float) -> tuple[float, float]:
         """The log odds of a fault, and the window that speaks most for one. Then all sums fade by the step."""

@@ -1,4 +1,4 @@
-"""Solutions that leave a sensor out, and the short history from which they are started."""
+"""Solutions that leave a source out, and the short history from which they are started."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 from grimmsim.core.timebase import SECONDS_PER_NS
 from grimmsim.fusion.integrity.model import GPS, REVIEW_NS
 from grimmsim.fusion.integrity.pulls import Pulls
+from grimmsim.fusion.offers import offer_rows
+from grimmsim.fusion.rules.protocol import FusionRule
 from grimmsim.navigation.fifo import ImuFifo
 from grimmsim.navigation.slot import Slot
 from grimmsim.records import Array
@@ -13,8 +15,23 @@ from grimmsim.records import Array
 REVIEW_S = REVIEW_NS * SECONDS_PER_NS
 
 
+class Aid(NamedTuple):
+    """A sure offer that the main solution was given."""
+
+    sender: int
+    offers: Array  # of OFFER
+    row: int
+
+
+class Aiding(NamedTuple):
+    """How a subset takes the Aid in its history."""
+
+    rule: FusionRule
+    excluded: frozenset[int]
+
+
 class Stretch(NamedTuple):
-    """A slot as it once stood, and the records of its own sensors that it took until the next such snapshot."""
+    """A slot as it once stood, and the Aid and the own sensors' records that it took until the next such snapshot."""
 
     stamp_ns: int
     had_gps: bool
@@ -27,6 +44,10 @@ class Stretch(NamedTuple):
         values = [array.copy() for array in (*slot.state.arrays, *slot.memories)]
         return cls(stamp_ns, bool(slot.solution["gps_until_ns"] >= stamp_ns), values, [], claims or {})
 
+    @property
+    def senders(self) -> set[int]:
+        return {record.sender for _, record, _ in self.records if type(record) is Aid}
+
 
 History = tuple[Stretch, ...]
 
@@ -37,10 +58,12 @@ def since(history: History, stamp_ns: float) -> History:
 
 
 class SubsetSolution:
-    """A vehicle's solution on its own sensors but one, with no aid, and with a test of its pulls."""
+    """A vehicle's solution on its own sensors but one, with a test of its pulls."""
 
-    def __init__(self, like: Slot, imu: ImuFifo, without: str | None, history: History) -> None:
-        """It begins at the history's first snapshot, and catches up with its last record."""
+    def __init__(
+        self, like: Slot, imu: ImuFifo, without: str | None, history: History, aiding: Aiding | None = None
+    ) -> None:
+        """It begins at the history's first snapshot, and catches up with its last record. Aid needs `aiding`."""
         self.without = without
         self.start_ns, self.first_claims = history[0].stamp_ns, history[0].claims
         self.slot = slot = Slot(like.vehicle, like.settings, like.start, len(like.state.arrays.covariance))
@@ -57,7 +80,11 @@ class SubsetSolution:
                     self.review()
                     review_ns += REVIEW_NS
                 self.advance(applied_ns)
-                self.apply(record, valid_ns)
+                if type(record) is not Aid:
+                    self.apply(record, valid_ns)
+                elif aiding and record.sender not in aiding.excluded:
+                    arrays = slot.state.arrays
+                    aiding.rule.fuse(arrays, offer_rows(arrays, record.offers, record.row, valid_ns))
         if without == GPS:  # radar odometry finds what stands by the main solution's speed, which is now in doubt
             self._refused.add("radar_odometry")
 
