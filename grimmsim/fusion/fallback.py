@@ -160,13 +160,14 @@ class Fallback:
     def _discount(self, offered: Offered, choice: Choice, judged: dict[Link, float]) -> None:
         """The main solution takes its choice as right. Report the fallback's probabilities, or allow for the risk."""
         events = offered.events
-        for k, link in enumerate(_links(offered.matches)):
-            if events["use"][k] == Use.UNSURE:  # the probability that it was refused for stands
+        probabilities, locked = events["probability"], events["locked"]
+        for k, (link, use) in enumerate(zip(_links(offered.matches), events["use"].tolist(), strict=True)):
+            if use == Use.UNSURE:  # the probability that it was refused for stands
                 continue
             is_chosen = link.sender == choice.last.sender and link in judged
-            given_choice = 0.0 if is_chosen else events["probability"][k] * (1.0 - choice.risk)
-            events["probability"][k] = probability = max(judged.get(link, 0.0), given_choice)
-            events["locked"][k] &= 1.0 - probability <= self._sure_odds
+            given_choice = 0.0 if is_chosen else probabilities[k] * (1.0 - choice.risk)
+            probabilities[k] = probability = max(judged.get(link, 0.0), given_choice)
+            locked[k] &= 1.0 - probability <= self._sure_odds
 
 
 def _links(associations: Array) -> list[Link]:

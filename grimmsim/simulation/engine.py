@@ -1,7 +1,7 @@
 """One run in progress: it wires each vehicle's sensors to its agent, on one timeline."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from itertools import takewhile
 
 from grimmsim.core.timebase import NS_PER_S, to_ns
@@ -28,12 +28,13 @@ class Engine:
         self.world, self.seed, self.feed, self.names = world, seed, feed, world.names
         self.timeline = Timeline(feed.duration_ns)
         self._rounds = {stage: Rounds(self.timeline, stage) for stage in (Stage.GPS, Stage.RADAR)}
-        self.clocks = [Clock(world.vehicles[name].clock) for name in self.names]
+        self.clocks = list(map(cache(Clock), (world.vehicles[name].clock for name in self.names)))
         equipped = dict.fromkeys(sorted([*feed.rigs, *feed.awaited]))
         self.radios = [index in equipped and world.vehicles[name].has_radio for index, name in enumerate(self.names)]
-        self.identities = Identities()
+        self.identities = Identities(len(self.names))
         self.contacts: list[Overlap] = []  # of any two bodies; whole once `Collisions` has finished
         self.agents: dict[int, Agent] = {}
+        self._last_ns = [-1] * len(self.names)  # at which each takes part, once its filters have started
 
         # Passive observers, which may see every vehicle's measurements with their true times and targets.
         # `on_imu` gets (vehicle, block in the sensor's axes and true times, the time read until), ahead of the present.
@@ -63,13 +64,13 @@ class Engine:
             self._wire(vehicle)
         elif rig := feed.rigs.get(vehicle):
             rig.span_ns = rig.span_ns[0], min(rig.span_ns[1], to_ns(feed.scene.motions[vehicle].span_s[1]))
+            self._last_ns[vehicle] = min(self._last_ns[vehicle], rig.span_ns[1])
         for observe in self._on_span:
             observe(vehicle)
 
     def is_active(self, vehicle: int, time_ns: int) -> bool:
         """Whether the vehicle's filters have started, and it has not left."""
-        agent = self.agents.get(vehicle)
-        return agent is not None and bool(agent.filters) and time_ns <= self.feed.rigs[vehicle].span_ns[1]
+        return time_ns <= self._last_ns[vehicle]
 
     def read_imu(self, vehicle: int, until_ns: int) -> None:
         """Hand a vehicle its IMU samples up to a true time. Whoever drives a vehicle calls this after each command."""
@@ -84,9 +85,8 @@ class Engine:
 
     def _wire(self, vehicle: int) -> None:
         rig, timeline, imu_block_ns = self.feed.rigs[vehicle], self.timeline, self._imu_block_ns
-        start, (first_ns, last_ns) = rig.start, rig.span_ns
-        agent = self.agents[vehicle]
-        timeline.at(first_ns, Stage.MOTION, lambda _: agent.start(start), vehicle)
+        first_ns, last_ns = rig.span_ns
+        timeline.at(first_ns, Stage.MOTION, partial(self._start, vehicle), vehicle)
         if not isinstance(self.feed.scene.motions[vehicle], Unfolding | CrowdMember):
             blocks = range(first_ns, last_ns + 1, imu_block_ns)
             timeline.every(blocks, Stage.IMU, lambda time_ns: self.read_imu(vehicle, time_ns + imu_block_ns), vehicle)
@@ -98,6 +98,11 @@ class Engine:
                 measure = partial(self._measure, vehicle, source, stage, latency_ns)
                 instants = takewhile(lambda time_ns: time_ns <= rig.span_ns[1], source.instants())
                 self._rounds[stage].every(instants, measure, vehicle, rank)
+
+    def _start(self, vehicle: int, _: int) -> None:
+        rig = self.feed.rigs[vehicle]
+        self.agents[vehicle].start(rig.start)
+        self._last_ns[vehicle] = rig.span_ns[1]
 
     def _measure(self, vehicle: int, source: MeasurementSource, stage: Stage, latency_ns: int, time_ns: int) -> None:
         if time_ns > self.feed.rigs[vehicle].span_ns[1]:  # it left after this was scheduled

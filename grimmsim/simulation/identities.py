@@ -1,7 +1,5 @@
 """Which vehicle each track truly follows. Results use this; no estimator can reach it."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from grimmsim.core.kernels import kernel
@@ -14,22 +12,25 @@ _SLOTS = 512  # tracks are remembered by their id modulo this; a clash costs onl
 class Identities:
     """A track follows the vehicle that gave it its latest return, or is clutter (-1) if no vehicle ever has."""
 
-    def __init__(self) -> None:
-        self._known: dict[int, Array] = defaultdict(lambda: np.full((_SLOTS, 2), -1))
+    def __init__(self, vehicles: int) -> None:
+        self._known = np.full((vehicles, _SLOTS, 2), -1)  # each observer's tracks, with their vehicles
         self._changes = np.empty((1024, 4), np.int64)  # observer, track, time, object
         self._count = 0
 
     def note(self, observer: int, tracks: Array, targets: Array, time_ns: int) -> None:
         if self._count + len(tracks) > len(self._changes):
             self._changes = np.resize(self._changes, (2 * (self._count + len(tracks)), 4))
-        self._count = _note(self._known[observer], tracks, targets, observer, time_ns, self._changes, self._count)
+        self._count = _note(self._known, tracks, targets, observer, time_ns, self._changes, self._count)
 
     def history(self) -> TrackObjects:
         return TrackObjects(self._changes[: self._count].copy())
 
 
 @kernel
-def _note(known: Array, tracks: Array, targets: Array, observer: int, time_ns: int, changes: Array, count: int) -> int:
+def _note(
+    all_known: Array, tracks: Array, targets: Array, observer: int, time_ns: int, changes: Array, count: int
+) -> int:
+    known = all_known[observer]
     for k in range(len(tracks)):
         track_id, source = tracks[k]["id"], tracks[k]["source"]
         target, slot = targets[source] if source >= 0 else -1, track_id % _SLOTS

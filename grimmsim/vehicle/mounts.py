@@ -3,11 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Iterable
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from grimmsim.core.arrays import blank
+from grimmsim.core.arrays import blank, copied
 from grimmsim.core.kernels import kernel
 from grimmsim.core.timebase import NS_PER_S, SECONDS_PER_NS, to_ns
 from grimmsim.messages.bulletin import end_to_end
@@ -80,7 +81,7 @@ class ScannerMounts:
         """The tracks with the doubt of the yaw in their covariances."""
         if not self._has_doubt:
             return tracks
-        widened = end_to_end([tracks.tracks])
+        widened = copied(tracks.tracks)
         _widen(widened, self._scanners)
         return TrackSet(tracks.stamp_ns, widened)
 
@@ -106,7 +107,7 @@ class ScannerMounts:
         before_ns = tracks.stamp_ns - LOOK_NS if self._looked_ns is None else self._looked_ns
         step_s = max((tracks.stamp_ns - before_ns) * SECONDS_PER_NS, 1e-3)
         self._looked_ns = tracks.stamp_ns
-        scanners = end_to_end([self._scanners])
+        scanners = copied(self._scanners)
         self._looks.append(_Look(tracks, scanners, echoes))
         then, broadcasts = self._settled_look(settled)
 
@@ -153,13 +154,10 @@ def _last_broadcasts(recent: Iterable[Heard], after_ns: int, until_ns: int) -> t
     if len(heard) > 1:
         headers = end_to_end([each.bulletin.headers for each in heard])
         states = end_to_end([each.bulletin.states for each in heard])
-    senders, stamps_ns = headers["sender"].tolist(), states["stamp_ns"].tolist()
-    rows: list[int] = []
-    first = 0
-    for each in heard:
-        rows += (first + row for row in each.rows.tolist() if after_ns < stamps_ns[first + row] <= until_ns)
-        first += len(each.bulletin.headers)
-    last = {senders[row]: row for row in sorted(rows, key=stamps_ns.__getitem__)}
+    firsts = accumulate((len(each.bulletin.headers) for each in heard), initial=0)
+    rows = np.concatenate([first + each.rows for first, each in zip(firsts, heard, strict=False)])
+    messages = zip(states["stamp_ns"][rows].tolist(), rows.tolist(), headers["sender"][rows].tolist(), strict=True)
+    last = {sender: row for stamp_ns, row, sender in sorted(messages) if after_ns < stamp_ns <= until_ns}
     return headers, states, np.array([last[sender] for sender in sorted(last)], np.int64)
 
 

@@ -190,25 +190,22 @@ def _hear(
 
     look_ns = int((1.0 if wants_matches else 2.0) * model["look_s"] * NS_PER_S)
     is_due = np.zeros(len(rows), np.bool_)
-    for message in range(len(rows)):
-        if peer_rows[message] >= 0:
-            theirs = _tracks_of(headers[rows[message]], tracks)
-            is_due[message] = _is_due(peers[peer_rows[message]], theirs, me["stamp_ns"], look_ns)
-    if not (wants_matches or is_due.any()):
+    is_any_due = _mark_due(peers, heard, peer_rows, look_ns, is_due)
+    if not (wants_matches or is_any_due):
         return 0
     placed = np.empty(len(own_tracks), SHARED_TRACK)
     place_tracks(estimate[0], own_tracks, own_tracks_ns, 0.0, 0.0, placed)
     add_observer_covariance(estimate[0], placed)
     is_looking = len(own_tracks) > 0 or own_tracks_ns != 0
     beams = own_header["beams"][: own_header["beam_count"] * is_looking]
-    mine = make_picture(model, me, placed[: len(placed) * is_due.any()], beams)  # only a look needs its objects
+    mine = make_picture(model, me, placed[: len(placed) * is_any_due], beams)  # only a look needs its objects
 
     count = 0
     for message in range(len(rows)):
         if peer_rows[message] < 0 or not (wants_matches or is_due[message]):
             continue
         peer, header = peers[peer_rows[message]], headers[rows[message]]
-        theirs = _tracks_of(header, tracks)
+        theirs = tracks[header["first_track"] : header["first_track"] + header["track_count"]]
         age_s = (me["stamp_ns"] - states[rows[message]]["stamp_ns"]) * SECONDS_PER_NS  # 0 unless the delay is ignored
         timing_s = math.sqrt(age_s**2 + model["clock_sigma_s"] ** 2)
         if is_due[message]:
@@ -222,10 +219,7 @@ def _hear(
         for direction in range(2):
             match = matches[count]
             match["direction"] = direction
-            if _match(memory, peer, theirs if direction == SENDER_SEES_ME else placed, timing_s, match):
-                if match["track"] == peer["last_locked"][direction]:
-                    track = (theirs if direction == SENDER_SEES_ME else placed)[match["index"]]
-                    note_claim(model, me, peer, track, direction, timing_s)
+            if _match(memory, peer, (theirs, placed), timing_s, match):
                 match["message"] = message
                 match["peer"] = peer_rows[message]
                 count += wants_matches
@@ -233,9 +227,17 @@ def _hear(
 
 
 @kernel
-def _tracks_of(header: Row, tracks: Array) -> Array:
-    """One message's, among a bulletin's."""
-    return tracks[header["first_track"] : header["first_track"] + header["track_count"]]
+def _mark_due(peers: Array, heard: Broadcasts, peer_rows: Array, look_ns: int, is_due: Array) -> bool:
+    """Mark the messages that call for a look, and say whether any does."""
+    headers, _, tracks, rows, _ = heard
+    is_any_due = False
+    for message in range(len(rows)):
+        if peer_rows[message] >= 0:
+            header = headers[rows[message]]
+            theirs = tracks[header["first_track"] : header["first_track"] + header["track_count"]]
+            is_due[message] = _is_due(peers[peer_rows[message]], theirs, peers[ME]["stamp_ns"], look_ns)
+            is_any_due |= is_due[message]
+    return is_any_due
 
 
 @kernel
@@ -278,7 +280,19 @@ def _any_near(model: Row, tracks: Array, vehicle: Row, timing_s: float) -> bool:
 
 
 @kernel
-def _match(memory: Memory, peer: Row, tracks: Array, timing_s: float, match: Row) -> bool:
+def _match(memory: Memory, peer: Row, searched: tuple[Array, Array], timing_s: float, match: Row) -> bool:
+    """As `_find_match`, among the tracks that are searched in its direction. A track that was locked makes a claim."""
+    models, _, peers, _ = memory
+    direction = match["direction"]
+    if not _find_match(memory, peer, searched[direction], timing_s, match):
+        return False
+    if match["track"] == peer["last_locked"][direction]:
+        note_claim(models[0], peers[ME], peer, searched[direction][match["index"]], direction, timing_s)
+    return True
+
+
+@kernel
+def _find_match(memory: Memory, peer: Row, tracks: Array, timing_s: float, match: Row) -> bool:
     """Complete a MATCH of the given direction, if there is one. A lock ends when it has failed the gate too often."""
     models, _, peers, hypotheses = memory
     model, direction = models[0], match["direction"]

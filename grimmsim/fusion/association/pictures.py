@@ -17,6 +17,7 @@ from grimmsim.tracking.coverage import BODY_FIELDS, is_seen, place_beams
 
 _NODES = 6  # of the integral along a lane, on each side of its mean
 _NODE_SIGMAS = 0.6
+_NODE_WEIGHTS = np.exp(-0.5 * (np.arange(_NODES + 1) * _NODE_SIGMAS) ** 2)
 
 OBJECT = np.dtype(
     [
@@ -230,7 +231,7 @@ def absence_of(
         if lane_weight < model["missed_share"] ** 2:
             continue
         for node in range(-_NODES, _NODES + 1):
-            weight = lane_weight * math.exp(-0.5 * (node * _NODE_SIGMAS) ** 2)
+            weight = lane_weight * _NODE_WEIGHTS[abs(node)]
             along_m = slope * across_m + node * step_m
             total += weight
             if lane == 0 and abs(along_m - dot(shift, heading)) < 2.0 * model["half_length_m"] + model["half_width_m"]:

@@ -75,7 +75,12 @@ class Mixture(NamedTuple):
 def weigh(look: Look, candidates: Array) -> None:
     """Give each of the sender's hypotheses its probability, retire the lost ones, and lock a sure one."""
     model, sender = look.model, look.sender
-    unseen = _unseen(look, candidates)
+    best = _best_fitting(candidates)
+    alike = _note_lookalikes(look, candidates, best)
+    if not _has_hypothesis(look):  # as for most senders that are out of sight
+        sender["best"] = -1
+        return
+    unseen = _unseen(look, candidates, best, alike)
     odds = np.zeros(len(look.hypotheses))  # against unseen; zero in the rows of other senders
     for row in range(len(odds)):
         if look.hypotheses[row]["sender"] == sender["sender"]:
@@ -99,22 +104,48 @@ def weigh(look: Look, candidates: Array) -> None:
 
 
 @kernel
-def _unseen(look: Look, candidates: Array) -> Unseen:
-    """Taken around the candidate that fits best."""
-    model, sender, mine, theirs = look.model, look.sender, look.pictures[MINE], look.pictures[THEIRS]
+def _has_hypothesis(look: Look) -> bool:
+    for hypothesis in look.hypotheses:  # noqa: SIM110 (numba has no generators)
+        if hypothesis["sender"] == look.sender["sender"]:
+            return True
+    return False
+
+
+@kernel
+def _best_fitting(candidates: Array) -> int:
+    """Its index, or -1 if there is none."""
+    chosen, most = -1, -math.inf
+    for k in range(len(candidates)):
+        fit = candidates[k]["sharpness"] - candidates[k]["misfit"]
+        if chosen < 0 or fit > most:
+            chosen, most = k, fit
+    return chosen
+
+
+@kernel
+def _note_lookalikes(look: Look, candidates: Array, chosen: int) -> float:
+    """How many have lately been seen beside the chosen candidate."""
+    model, sender = look.model, look.sender
     sender["lookalikes"] *= math.exp(-look.step_s / model["lookalike_memory_s"])
-    if len(candidates) == 0:
-        return Unseen(lookalike_density(model, math.inf, 0.0, sender["velocity"]), 1.0, 0.0)
-    best = candidates[0]
-    for each in candidates:
-        if each["sharpness"] - each["misfit"] > best["sharpness"] - best["misfit"]:
-            best = each
-    subject = subject_of(look, best["direction"])
-    objects = look.pictures[best["direction"]].objects
-    alike = count_alike(model, objects, subject["velocity"], best["index"])
+    if chosen < 0:
+        return math.inf
+    direction = candidates[chosen]["direction"]
+    velocity = subject_of(look, direction)["velocity"]
+    alike = count_alike(model, look.pictures[direction].objects, velocity, candidates[chosen]["index"])
     alike = max(sender["lookalikes"] + 0.0, alike)
-    if squared(subject["velocity"]) > model["along_spread_mps"] ** 2:  # what looks like a standing car may be posts
+    if squared(velocity) > model["along_spread_mps"] ** 2:  # what looks like a standing car may be posts
         sender["lookalikes"] = alike
+    return float(alike)
+
+
+@kernel
+def _unseen(look: Look, candidates: Array, chosen: int, alike: float) -> Unseen:
+    """Taken around the chosen candidate."""
+    model, mine, theirs = look.model, look.pictures[MINE], look.pictures[THEIRS]
+    if chosen < 0:
+        return Unseen(lookalike_density(model, math.inf, 0.0, look.sender["velocity"]), 1.0, 0.0)
+    best = candidates[chosen]
+    subject = subject_of(look, best["direction"])
     covariance = residual_at(look, best["direction"], best["index"]).position_covariance
     absence, shift = absence_of(model, mine, theirs, best["shift"], covariance, subject["heading"])
     spacing_m = 1.0 / lookalike_density(model, math.inf, 0.0, subject["velocity"])
