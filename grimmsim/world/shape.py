@@ -25,7 +25,8 @@ class Shape:
 
     def __init__(self, annotations: Sequence[Any], presets: Presets | None = None, default: Any = None) -> None:
         self.types = [each for annotation in annotations for each in _alternatives(annotation)]
-        self.models = [each for each in self.types if isinstance(each, type) and issubclass(each, BaseModel)]
+        models = (each for each in self.types if isinstance(each, type) and issubclass(each, BaseModel))
+        self.models = list(dict.fromkeys(models))
         self.presets = presets
         self.default = default
         self._children: dict[str, Shape] = {}

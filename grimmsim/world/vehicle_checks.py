@@ -117,6 +117,8 @@ def _check_filters(world: World, vehicle: Vehicle) -> None:
             has = "its receiver gives only fixes" if vehicle.gps else "it has no receiver"
             cause = f"`close` updates on pseudoranges, but {has}; use `gps: raw`, or set `pseudoranges: true`"
             raise _Misfit((*path, "coupling"), cause)
+        if not isinstance(settings.sensor, bool) and vehicle.sensor is None:
+            raise _Misfit((*path, "sensor"), "this is only a measurement model; give the vehicle its `sensor`")
         if settings.model == "central":
             _check_central(world, path)
         _check_assumptions(vehicle, settings, (*path, "assume"))

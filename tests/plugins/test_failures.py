@@ -119,3 +119,8 @@ def test_state_that_cannot_be_copied_is_refused(pair):
 def test_named_code_needs_permission(place):
     with pytest.raises(grimmsim.InputError, match="--allow-code"):
         grimmsim.load("straight", {place: {"model": "custom", "code": "mine:Mine"}})
+
+
+def test_a_measurement_model_needs_a_sensor():
+    with pytest.raises(grimmsim.InputError, match=r"filter\.sensor: .* give the vehicle its `sensor`"):
+        grimmsim.load("straight", {"vehicles.rover.filter.sensor": Sound})
