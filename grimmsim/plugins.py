@@ -194,7 +194,7 @@ class Payload(Protocol):
 class Pose(NamedTuple):
     """How a sensor's mounting point stands and moves: truly, or as a filter believes."""
 
-    time_s: float
+    time_s: float  # true time in the truth, and otherwise on the vehicle's clock
     position: Array  # (3,)
     velocity: Array  # (3,)
     attitude: Array  # roll, pitch, yaw of the body. Yaw is anticlockwise from east, within pi of zero

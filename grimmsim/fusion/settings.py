@@ -14,7 +14,8 @@ from grimmsim.navigation.settings import NavigationSettings
 if TYPE_CHECKING:
     from grimmsim.fusion.rules.protocol import FusionRule
 
-    _Rule = _Fusion = str
+    _Rule = str
+    _Fusion = str
 else:
     _Rule = Literal[*FUSION_RULES]
     _Fusion = Literal[*FUSION_RULES, "joint"]  # a rule, or the one other kind of filter

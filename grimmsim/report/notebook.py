@@ -87,7 +87,8 @@ def _paragraph(text: str | Text) -> str:
 def _table(table: Table) -> str:
     def row(tag: str, cells: Iterable[object]) -> str:
         styled = (
-            f'<{tag} style="text-align:{column.justify};padding:.15em .6em">{escape(str(cell))}</{tag}>'
+            f'<{tag} style="text-align:{column.justify};padding:.15em .6em;'
+            f'white-space:{"nowrap" if column.no_wrap and tag == "td" else "normal"}">{escape(str(cell))}</{tag}>'
             for column, cell in zip(table.columns, cells, strict=True)
         )
         return f"<tr>{''.join(styled)}</tr>"

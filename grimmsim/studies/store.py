@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from pydantic import ValidationError
 
+from grimmsim.core.words import counted
 from grimmsim.errors import InputError, suggestion
 from grimmsim.results.manifest import ARCHIVE, STUDY, read_manifest, stored_file
 from grimmsim.results.table_files import read_table
@@ -124,7 +125,8 @@ class Study:
         return pd.concat(frames, ignore_index=True)
 
     def __repr__(self) -> str:
-        return f"<Study {self.name!r} in {self.folder}: {', '.join(self.tables)}>"
+        size = f"{counted(len(self._cells), 'cell')} x {counted(len(self.seeds), 'seed')}"
+        return f"<Study {self.name!r} in {self.folder}: {size}, {counted(len(self.tables), 'table')}>"
 
     def _repr_html_(self) -> str:
         return resolve_name("grimmsim.report.notebook:study_html")(self)

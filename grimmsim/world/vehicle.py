@@ -154,6 +154,7 @@ if TYPE_CHECKING:
     class _Equipped(_Body):
         imu: ImuSettings | None = None
         gps: GpsSettings | None = None
+        sensor: SensorSettings | None = None
 
 else:
     _Equipped = create_model("_Equipped", __base__=_Body, **{kind.key: _sensor_key(kind) for kind in KINDS})

@@ -5,6 +5,7 @@ import pytest
 
 import grimmsim
 from grimmsim.plugins import Bias, Update
+from grimmsim.world.dump import plain
 
 LATE = {"network.latency_ms": {"model": "uniform", "min": 20, "max": 450}, "network.loss": 0.1}
 
@@ -112,6 +113,7 @@ def test_a_compared_filter_takes_no_options_from_another_class_and_a_preset_is_o
     ours, other = world.vehicles["rover"].compare
     assert (ours.fusion, ours.association) == ("split_ci", "default")
     assert (other.fusion.options, other.association.code) == ({}, Doubting)
+    assert grimmsim.load(plain(world, keep_classes=True)) == world  # as a stored run has it
 
 
 class EveryThird:

@@ -31,7 +31,7 @@ def test_a_large_world_and_its_parts_are_short():
     vehicle = next(iter(world.vehicles.values()))
     for part in (world, world.provenance, world.network, vehicle, vehicle.filter):
         assert len(repr(part)) < 400
-    assert len(world._repr_html_()) < 3000
+    assert len(world._repr_html_()) < 5000
 
 
 def test_settings_show_all_that_differs_from_the_defaults():

@@ -10,7 +10,15 @@ from grimmsim.core.kernels import kernel
 from grimmsim.core.plugged import Plugged, read_only
 from grimmsim.core.plugin import Plugin
 from grimmsim.core.timebase import NS_PER_S, SECONDS_PER_NS, to_ns
-from grimmsim.fusion.association.associator import ASSOCIATION, MATCH, Associator, Support, note_claim, note_senders
+from grimmsim.fusion.association.associator import (
+    ASSOCIATION,
+    MATCH,
+    Associator,
+    Memory,
+    Support,
+    note_claim,
+    note_senders,
+)
 from grimmsim.fusion.association.fit import residual_of
 from grimmsim.fusion.association.peers import ME, note_state
 from grimmsim.fusion.delivery import Broadcasts, Delivery
@@ -62,7 +70,7 @@ class CustomAssociator(Associator):
         timing_s = math.hypot((stamp_ns - valid_ns) * SECONDS_PER_NS, self.model["clock_sigma_s"].item())
         beliefs = {key: each for key, each in self._known[1].items() if key[0] in senders}
         self._known[1] = beliefs | dict(self._weigh(due, estimate, delivery, timing_s))
-        matches = []
+        matches: list[tuple[float, ...]] = []
         for row in due:
             peers["looked_ns"][row] = stamp_ns
             peers["is_locked"][row] = False
@@ -167,7 +175,7 @@ def _distances(residuals: Array, covariances: Array) -> Array:
 
 
 @kernel
-def _note_all(memory: tuple[Array, ...], estimate: Array, heard: Broadcasts, wants_matches: bool) -> Array:
+def _note_all(memory: Memory, estimate: Array, heard: Broadcasts, wants_matches: bool) -> Array:
     """Keep the own state and the senders'. Returns each message's row among the peers, or -1."""
     note_state(memory[2][ME], memory[1][0], estimate[0])
     return note_senders(memory[0][0], memory, heard, wants_matches)

@@ -1,6 +1,7 @@
 """A user's fusion rule."""
 
 import math
+from typing import Final
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from grimmsim.navigation.layout import ACCEL_BIAS, DEPENDENT, INDEPENDENT, POSIT
 from grimmsim.plugins import Aid, Pose, Prior, Update
 from grimmsim.records import Array, Row
 
-_DIRECTIONS = ("sender_sees_me", "i_see_sender", "range")
+_DIRECTIONS: Final = ("sender_sees_me", "i_see_sender", "range")
 
 
 class CustomRule:
@@ -78,6 +79,7 @@ class CustomRule:
 
 def _pose(mean: Array, ins: Row) -> Pose:
     mean = read_only(mean)
-    attitude = read_only(to_euler(tuple(map(tuple, ins["attitude"].tolist()))))
+    east, north, up = map(tuple, ins["attitude"].tolist())
+    attitude = read_only(to_euler((east, north, up)))
     position, velocity, biases = mean[POSITION:][:3], mean[VELOCITY:][:3], mean[ACCEL_BIAS:][:6]
     return Pose(int(ins["stamp_ns"]) * SECONDS_PER_NS, position, velocity, attitude, biases)

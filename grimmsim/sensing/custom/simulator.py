@@ -32,8 +32,9 @@ class SimulatedCustom(SimulatedSource):
     def measure(self, time_ns: int, stamp_ns: int) -> Reading:
         row, own = self.truth(time_ns), self._own
         roll, pitch, yaw = row[ATTITUDE : ATTITUDE + 3].tolist()
-        arrays = (*mounted_point(row, self._lever_arm_body), (roll, pitch, math.remainder(yaw, math.tau)), self._biases)
-        truth = Pose(time_ns * SECONDS_PER_NS, *map(read_only, arrays))
+        vectors = (*mounted_point(row, self._lever_arm_body), (roll, pitch, math.remainder(yaw, math.tau)))
+        position, velocity, attitude = read_only(vectors)
+        truth = Pose(time_ns * SECONDS_PER_NS, position, velocity, attitude, read_only(self._biases))
         self._biases = self._normal(self._lasting * self._biases, self._sigmas * np.sqrt(1.0 - self._lasting**2))
         own.begin(time_ns, may_rewind=False)
         if (answer := own.call("measure", truth, self._rng)) is None:
