@@ -47,7 +47,7 @@ def test_presets_in_a_circle_are_refused(write, pair, refused):
 
 
 def test_every_ready_made_preset_loads(pair):
-    choices = {f"vehicles.base.{kind}": f"sensors/{kind}" for kind in SENSORS}
+    choices = {f"vehicles.base.{kind}": f"sensors/{kind}" for kind in SENSORS if kind != "sensor"}  # which is your own
     choices |= {"vehicles.base.type": "vehicles", "network": "sensors/radio"}
     for path, kind in choices.items():
         assert preset_names(kind)
@@ -175,8 +175,8 @@ def test_code_needs_leave_and_is_not_imported_by_loading(write, pair, refused, p
     overrides = {path: {"model": "custom", "code": "mine.py:Mine", "options": {"file": "x", "gain": None}}}
     assert "--allow-code" in refused(pair, overrides)
     world = load(pair, overrides, allow_code=True)
-    assert f"{Path('mine.py').resolve()}:Mine" in repr(world)
-    assert "'file': 'x', 'gain': None" in repr(world)
+    assert f"{Path('mine.py').resolve()}:Mine" in repr(world.model_dump())
+    assert "'file': 'x', 'gain': None" in repr(world.model_dump())
     assert load(pickle.loads(pickle.dumps(world)), {"seed": 2}).seed == 2
 
 
