@@ -1,8 +1,9 @@
 """CPU time of this checkout beside that of an earlier commit, in one invocation.
 
-    python benchmarks/against_release.py [--commit C] [warm] [highway] [first] [again]
+    python benchmarks/against_release.py [--commit C] [first] [again] [warm] [highway] [town]
 
-With no word, all four. Each side has its own processes and its own, new cache of kernels, and they take turns.
+With no word, all. Each side has its own processes and its own, new cache of kernels, and they take turns. `town` needs
+the extra `sumo`. It is the ordinary car here, and at 76110f6 the nearest to that: a car with wheels and `on-road`.
 """
 
 import argparse
@@ -14,6 +15,8 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
+FEW_CARS = {"fleets.car.count": 20}
+WHEELS_ON_ROAD = {"traffic.equip.vehicle.wheels": "automotive", "traffic.equip.vehicle.radar": "on-road"}
 WARM_RUN = """
 import time, grimmsim
 grimmsim.run(grimmsim.load({name!r}, {overrides} | {warm_up}))
@@ -60,14 +63,15 @@ JOBS = {
     "first": ("the first `grimmsim run lane-change`", 1, lambda side: side.command_s("run", "lane-change")),
     "again": ("again, with --no-report", 4, lambda side: side.command_s("run", "lane-change", "--no-report")),
     "warm": ("lane-change, warm", 3, lambda side: side.warm_s("lane-change", {"vehicles.rover.compare": []}, {}, 10)),
-    "highway": ("highway", 1, lambda side: side.warm_s("highway", {}, {"duration_s": 12}, 1)),
+    "highway": ("highway", 2, lambda side: side.warm_s("highway", {}, FEW_CARS, 1)),
+    "town": ("town", 2, lambda side: side.warm_s("town", WHEELS_ON_ROAD, {}, 1)),
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("jobs", nargs="*", default=list(JOBS))
-    parser.add_argument("--commit", default="33b0866")
+    parser.add_argument("--commit", default="76110f6")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         earlier = Path(folder, "earlier")
@@ -78,7 +82,7 @@ def main() -> None:
             if name in arguments.jobs:
                 then_s, now_s = map(min, zip(*([job(side) for side in sides] for _ in range(turns)), strict=True))
                 print(
-                    f"{label:40} {then_s:7.3f} s then, {now_s:7.3f} s now: {then_s / now_s:.2f} times as fast",
+                    f"{label:40} {then_s:7.3f} s then, {now_s:7.3f} s now: {now_s / then_s:.2f} times the time",
                     flush=True,
                 )
 
