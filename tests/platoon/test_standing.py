@@ -82,13 +82,14 @@ def test_places_are_as_good_as_claimed_and_better_than_the_mount_alone_allows():
     assert np.std(errors_m) < MOUNT_RAD * 76 / 2
 
 
-def odds_beside(row_m, vehicle=1.0):
-    """Of what stands 2.5 m to the left, before six others."""
-    return drive([80 + 2.5j, *(complex(90 + 9 * n, row_m) for n in range(6))], 1, vehicle=vehicle)[0][2]
+def odds_beside(row_m, vehicle=1.0, first_m=210):
+    """Of what stands 2.5 m to the left, in line with six others."""
+    return drive([200 + 2.5j, *(complex(first_m + 9 * n, row_m) for n in range(6))], 6, vehicle=vehicle)[0][2]
 
 
-def test_a_queue_in_the_next_lane_excuses_what_seems_to_stand_out_of_it():
-    assert odds_beside(3.5) < MOVING_ASTRAY / 4
+@pytest.mark.parametrize("first_m", [210, 60], ids=["beyond it", "passed"])
+def test_a_row_beside_the_lane_excuses_what_seems_to_stand_out_of_it(first_m):
+    assert odds_beside(3.5, first_m=first_m) < MOVING_ASTRAY / 4
 
 
 @pytest.mark.parametrize("row_m", [-3.5, 8, 1.5], ids=["on the other side", "a far roadside", "parked in the lane"])

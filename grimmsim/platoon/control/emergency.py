@@ -104,7 +104,12 @@ class ObstacleFinder:
 
         What stands is met seconds later, by when the vehicle may itself have wandered towards it.
         """
-        edge_m = self._vehicle.width_m / 2 + KEEPING_SIGMA_M * body.standing_probability
+        edge_m = self._vehicle.width_m / 2
+        if body.standing_probability > 0.5:  # its doubt is weighed as that of what stands, and so are all its odds
+            edge_m += KEEPING_SIGMA_M
+            body = body._replace(
+                moving_probability=0.0, standing_probability=body.standing_probability + body.moving_probability
+            )
         passing_m = body.gap_m + body.length_m + self._vehicle.length_m
         horizon_s = passing_m / max(body.closing_mps, passing_m / _HORIZON_S)
         return entry(body, edge_m, self._lane_m, horizon_s, standing_odds).enters

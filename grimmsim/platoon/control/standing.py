@@ -37,9 +37,13 @@ from grimmsim.records import AZIMUTH, RANGE, SIGMA_AZIMUTH, SIGMA_RANGE
 from grimmsim.specs import RadarSpec, SlowErrorSpec
 from grimmsim.tracking.mounts.yaw import ScannerYaw
 
+_COASTING_NS = to_ns(COASTING_S)
+
 # Ours.
 _VEHICLE_ODDS = 0.3  # against fixtures, among what stands; perception's own prior is even
 _MEMORY_S = 30.0  # a small knock, or an error in the slip of a bend, is outlived in this time
+_ROW_NS = to_ns(10.0)  # for how long a thing that was passed says where the roadside runs
+_LEARNING_S = 5.0  # about the time to pass what it first saw; before that it knows too little of the roadside
 _CREEP_M2PS = 0.01  # how fast an offset grows doubtful: the thing may creep, and the own travel is reckoned
 _OUTLINE_SIGMA_M = 0.1  # a body is no perfect box, and the lane no perfect line
 
@@ -78,6 +82,7 @@ class _Thing:
 
     scanner: int
     stamp_ns: int
+    taken_ns: int  # of the last return that fitted
     last: _Sighting
     offset_m: float
     lever_m: float
@@ -90,7 +95,7 @@ class _Thing:
     @classmethod
     def first(cls, scanner: int, stamp_ns: int, seen: _Sighting) -> "_Thing":
         variance = seen.lasting_sigma_m**2 + seen.white_variance
-        return cls(scanner, stamp_ns, seen, seen.offset_m, seen.range_m, variance, -seen.lasting_sigma_m)
+        return cls(scanner, stamp_ns, stamp_ns, seen, seen.offset_m, seen.range_m, variance, -seen.lasting_sigma_m)
 
     def predict(self, stamp_ns: int) -> None:
         step_s = (stamp_ns - self.stamp_ns) * SECONDS_PER_NS
@@ -102,7 +107,7 @@ class _Thing:
         self.dw *= decay
         self.ww = 1 + decay**2 * (self.ww - 1)
 
-    def update(self, seen: _Sighting, askew: _Askew) -> bool:
+    def update(self, seen: _Sighting, askew: _Askew) -> None:
         """Take in a return, unless it is of another object."""
         sigma_m = seen.lasting_sigma_m
         innovation_m = seen.offset_m - self.offset_m - sigma_m * self.lasting
@@ -111,7 +116,7 @@ class _Thing:
         variance = d + sigma_m * w + seen.white_variance
         yaw_rad, yaw_variance = askew.estimate()
         if (innovation_m + yaw_rad * lever_m) ** 2 > GATE_SIGMAS**2 * (variance + yaw_variance * lever_m**2):
-            return False
+            return
         askew.information += lever_m**2 / variance
         askew.pull -= lever_m * innovation_m / variance
         self.offset_m += d / variance * innovation_m
@@ -121,8 +126,7 @@ class _Thing:
         self.dd -= d * d / variance
         self.dw -= d * w / variance
         self.ww -= w * w / variance
-        self.last = seen
-        return True
+        self.last, self.taken_ns = seen, self.stamp_ns
 
 
 class _Place(NamedTuple):
@@ -140,6 +144,8 @@ class StandingThings:
         self._things: dict[int, _Thing] = {}  # by track; each is placed by the scanner that saw it first
         self._unread: list[Perceived] = []
         self._travel_m = 0.0  # to the left
+        self._now_ns = 0
+        self._learnt = 0.0  # the share of _LEARNING_S that has passed
 
     def see(self, seen: Perceived) -> None:
         self._unread.append(seen)
@@ -154,26 +160,27 @@ class StandingThings:
         for seen in self._unread if lane.is_mapped else ():
             self._take(own, seen)
         self._unread.clear()
-        oldest_ns = own.stamp_ns - to_ns(2 * COASTING_S)
-        self._things = {track: thing for track, thing in self._things.items() if thing.stamp_ns > oldest_ns}
+        self._now_ns, self._learnt = own.stamp_ns, min(self._learnt + step_s / _LEARNING_S, 1.0)
+        self._things = {track: each for track, each in self._things.items() if own.stamp_ns - each.taken_ns < _ROW_NS}
 
     def sharpen(self, contacts: Iterable[Contact], keeps_lane: bool) -> tuple[list[Contact], dict[Key, float]]:
         """The vehicle's own tracks, moved where it places them better, and the odds p of `entry` for those that stand.
 
         A vehicle that stands is as likely astray as one that moves. But things stand in rows, as posts and queues do:
-        p = moving odds P(vehicle) / (1 + the number of others in whose row it may be).
+        p = moving odds learnt P(vehicle) / (1 + the number of others, passed ones too, in whose row it may be).
         If the path is the lane, what stands a whole lane aside is left out, to save time.
         """
         yaws = [askew.estimate() for askew in self._askew]
-        places = {track: self._place(thing, *yaws[thing.scanner]) for track, thing in self._things.items()}
         kept, odds = [], {}
         for contact in contacts:
-            track = contact.key[1]
+            thing = self._things.get(contact.key[1])
             slides = contact.velocity.imag**2 > SIGMAS**2 * contact.left_speed_variance  # on to some other object
-            if contact.kind.stands and not slides and (place := places.get(track)):
+            if contact.kind.stands and not slides and thing and self._now_ns - thing.taken_ns < 2 * _COASTING_NS:
+                place = self._place(thing, yaws)
                 if abs(place.offset_m) < self._lane.width_m:
-                    row = sum(self._in_row(place, other) for other in places.values() if other is not place)
-                    odds[contact.key] = MOVING_ASTRAY * self._things[track].last.vehicle_probability / (1 + row)
+                    others = (self._place(each, yaws) for each in self._things.values() if each is not thing)
+                    row = sum(self._in_row(place, other) for other in others)
+                    odds[contact.key] = MOVING_ASTRAY * self._learnt * thing.last.vehicle_probability / (1 + row)
                 elif keeps_lane:
                     continue
                 self._move(contact, place)
@@ -186,19 +193,21 @@ class StandingThings:
             contact.point += 1j * foot.tangent * (place.offset_m - foot.offset_m)
             contact.left_variance = place.variance
 
-    def _place(self, thing: _Thing, yaw_rad: float, yaw_variance: float) -> _Place:
+    def _place(self, thing: _Thing, yaws: list[tuple[float, float]]) -> _Place:
+        yaw_rad, yaw_variance = yaws[thing.scanner]
         offset_m = thing.offset_m + yaw_rad * thing.lever_m - thing.last.depth_m - self._travel_m
         return _Place(offset_m, thing.dd + yaw_variance * thing.lever_m**2 + thing.last.spare_variance)
 
     def _in_row(self, place: _Place, other: _Place) -> float:
         """P(the other is clear of the lane) N(place; the other's row) / N(place; the next lane).
 
-        A row is no nearer than the next lane: cars that are parked half in the lane do not excuse one another.
+        A row is clear of the lane too: cars that are parked half in the lane do not excuse one another.
         """
         lane_m, aside_m = self._lane.width_m, other.offset_m * math.copysign(1.0, place.offset_m)
-        is_clear = math.erfc(((lane_m + CAR[1]) / 2 - aside_m) / math.sqrt(2 * other.variance)) / 2
+        clear_m = (lane_m + CAR[1]) / 2
+        is_clear = math.erfc((clear_m - aside_m) / math.sqrt(2 * other.variance)) / 2
         variance = place.variance + other.variance + 2 * KEEPING_SIGMA_M**2
-        to_row_m, to_lane_m = max(aside_m, lane_m) - abs(place.offset_m), lane_m - abs(place.offset_m)
+        to_row_m, to_lane_m = max(aside_m, clear_m) - abs(place.offset_m), lane_m - abs(place.offset_m)
         return is_clear * math.exp((to_lane_m**2 - to_row_m**2) / (2 * variance))
 
     def _take(self, own: State, seen: Perceived) -> None:
@@ -210,12 +219,11 @@ class StandingThings:
         askew.mount = seen.mount
         for track, sighting in self._sightings(own, seen):
             thing = things.get(track)
-            if thing and thing.scanner != scanner:
-                continue
-            if thing:
-                thing.predict(stamp_ns)
-            if not (thing and thing.update(sighting, askew)):
+            if thing is None or stamp_ns - thing.taken_ns > _COASTING_NS:
                 things[track] = _Thing.first(scanner, stamp_ns, sighting)
+            elif thing.scanner == scanner:
+                thing.predict(stamp_ns)
+                thing.update(sighting, askew)
 
     def _sightings(self, own: State, seen: Perceived) -> Iterator[tuple[int, _Sighting]]:
         """The return of each track that stands, fixtures too."""
