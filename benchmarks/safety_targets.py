@@ -201,7 +201,10 @@ def stopped(arguments):
 
 
 def comma(_):
-    """A replay cannot be driven, so a brake and a monitor ride along. The car ahead stands for a silent member."""
+    """A replay cannot be driven, so a brake and a monitor ride along. The car ahead stands for a silent member.
+
+    The radar's field of view is that of its returns: a wider one would rightly be called blocked.
+    """
     controller = AccSettings(model="acc", emergency=EmergencySettings())
     build, take_scan, rows = engine.agent_config, Agent.take_scan, []
 
@@ -218,7 +221,7 @@ def comma(_):
         return odometry
 
     with patch.object(engine, "agent_config", equipped), patch.object(Agent, "take_scan", riding):
-        grimmsim.replay(comma_world())
+        grimmsim.replay(comma_world(), {"vehicles.car.radar.fov_deg": 34})
     levels, modes = zip(*rows, strict=True)
     spells = [(level, len(list(steps)) / 20) for level, steps in itertools.groupby(levels)]
     print(f"comma2k19: the brake was asked for in {modes.count('emergency')} of {len(rows)} scans; levels, s: {spells}")

@@ -104,6 +104,7 @@ class Bodies:
             else:
                 drift = Drift(foot.offset_m, contact.left_variance, contact.left_speed_variance, tracked.lateral_mps)
                 variance = drift.dd
+            in_lane = path.lane.foot(centre) if path.may_swerve else None
             placed = tracked._replace(
                 offset_m=drift.offset_m - middle_m,
                 lateral_mps=drift.speed_mps,
@@ -116,6 +117,8 @@ class Bodies:
                 track_lateral_mps=tracked.lateral_mps,
                 moving_probability=kind.moving_probability,
                 standing_probability=kind.standing_probability,
+                swerve_m=in_lane.offset_m - foot.offset_m + middle_m if in_lane else 0.0,
+                swerve_mps=tracked.speed_mps * (foot.tangent / in_lane.tangent).imag if in_lane else 0.0,
             )
             found.append(placed)
         return found

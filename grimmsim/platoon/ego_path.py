@@ -14,7 +14,7 @@ from grimmsim.platoon.control.protocol import Line
 from grimmsim.platoon.lane import SIGMAS, OwnLane
 from grimmsim.platoon.member_offset import MemberOffset
 from grimmsim.platoon.roster import PlatoonMember, own_curvature
-from grimmsim.platoon.settings import REPORT_LIFE_S, lone_reach_m
+from grimmsim.platoon.settings import LANE_M, REPORT_LIFE_S, lone_reach_m
 from grimmsim.platoon.surroundings import COASTING_S, KEEPING_SIGMA_M, Contact, State
 from grimmsim.platoon.trail import FIT_M, Foot, Pose, Trail
 from grimmsim.records import Array
@@ -27,6 +27,7 @@ _ANCHOR_S = 1.0  # the time constant with which a trail from broadcasts is drawn
 _UNFED_S = 1.0  # a trail that has not been carried on for so long has ended
 _YOUNG_S = 0.5  # the first arc is drawn again until the first track of the member ahead has settled
 _YAW_RATE_S = 0.2  # one sample of a gyro is too noisy to give a curvature
+_MOST_SWERVE_M = 1.5 * LANE_M  # a member that is further from the vehicle's lane is not in the next one
 _BEND_M = 4.0  # the curvature to steer by is the turn of the trail over twice this
 
 
@@ -123,6 +124,12 @@ class EgoPath:
             return 0.0, 1.0
         trail_share = KEEPING_SIGMA_M**2 / (2 * KEEPING_SIGMA_M**2 + self.member.sigma_m**2)
         return (1 - trail_share) * self.on_trail.offset_m, trail_share
+
+    @property
+    def may_swerve(self) -> bool:
+        """Whether a change of lane by the member ahead, which the vehicle would not follow, could be bending it."""
+        is_next_lane = abs(self._member_offset_m) < _MOST_SWERVE_M
+        return self.is_trail and not self._steers_by_trail and is_next_lane
 
     def sigma_m(self, foot: Foot) -> float:
         """Of the path's own place, abreast of a foot."""

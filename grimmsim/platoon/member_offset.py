@@ -11,7 +11,7 @@ from grimmsim.platoon.surroundings import COASTING_S, KEEPING_SIGMA_M, Contact, 
 # All values are ours.
 _LANE_CHANGE_MPS, _LANE_CHANGE_S = 0.7, 3.0  # the RMS speed across the road of a silent member, and how long it lasts
 _TURN_MPS2 = 0.5  # the RMS acceleration that a broadcast cannot foresee
-_AIDED_S, _UNAIDED_S = 1.0, 30.0  # how long a filter's error in velocity lasts, with GPS and without
+_VELOCITY_ERROR_S = 3.0  # how long a filter's error in velocity lasts
 _MOUNT_S = 10.0  # and the error of a mount that perception is still learning
 _DISPUTE_S = 0.4  # radar and radio that disagree for longer do not do so by noise
 
@@ -32,7 +32,6 @@ class MemberOffset:
         self._drift: Drift | None = None
         self._misfit_s = 0.0
         self._is_proven = False  # it has agreed with a track that is known to be that member's
-        self._speed_variance = math.inf  # of u, at the last step
         self.place = 0j
 
     @property
@@ -74,14 +73,9 @@ class MemberOffset:
             drift.predict(step_s, _LANE_CHANGE_S, 2 * _LANE_CHANGE_MPS**2 / _LANE_CHANGE_S, on_arc_mps)
             self._is_proven = False
             return
-        state, age_s = ahead.news.state, ahead.unheard_s(own)
-        life_s = _AIDED_S if own.has_gps and state.has_gps else _UNAIDED_S
-        variance = own.left_speed_variance + state.left_speed_variance
-        drift.predict(step_s, life_s, 2 * variance / life_s, ahead.claimed_velocity.imag)
-        if life_s == _UNAIDED_S:  # the error grows as the filters say that it does
-            drift.vv += max(variance - self._speed_variance, 0.0)
-        self._speed_variance = variance
-        drift.dd += _TURN_MPS2**2 * abs(age_s) ** 3 * step_s  # the growth of (a t^2 / 2)^2
+        variance = own.left_speed_variance + ahead.news.state.left_speed_variance
+        drift.predict(step_s, _VELOCITY_ERROR_S, 2 * variance / _VELOCITY_ERROR_S, ahead.claimed_velocity.imag)
+        drift.dd += _TURN_MPS2**2 * abs(ahead.unheard_s(own)) ** 3 * step_s  # the growth of (a t^2 / 2)^2
 
     def _correct(self, drift: Drift, place: complex, ahead: PlatoonMember, seen: Contact, step_s: float) -> None:
         if seen.echo is None:

@@ -13,7 +13,7 @@ from grimmsim.platoon.drift import GATE_SIGMAS
 from grimmsim.platoon.identities import Identity, SenderIdentities
 from grimmsim.platoon.lane import SIGMAS
 from grimmsim.platoon.monitor.assessment import NO_TRACK
-from grimmsim.platoon.settings import REPORT_LIFE_S
+from grimmsim.platoon.settings import REPORT_LIFE_S, lone_reach_m
 from grimmsim.platoon.surroundings import (
     CAR,
     COASTING_S,
@@ -246,6 +246,8 @@ class Roster:
     def _choose(self, member: PlatoonMember, own: State, contacts: dict[int, Contact], claim: complex | None) -> int:
         """Its track, or NO_TRACK."""
         taken = {other.track for other in self.members.values() if other is not member and other.news}
+        if member.news is None and not member.is_in_file and (track := self._successor(own, contacts, taken)) != NO_TRACK:
+            return track
         if member.track == NO_TRACK and (member.known or claim is None):
             taken |= {track for track, each in contacts.items() if _was_beside(member, each)}
         if (member.news.state.speed if claim is not None and member.news else own.speed) > POINTING_MPS:
@@ -268,6 +270,16 @@ class Roster:
             is_in_file = may_hide or (track != NO_TRACK and _file(member, own, free[track]) > _IN_FILE)
             weights[track] = weights.get(track, 0.0) + unseen * (1.0 if is_in_file else _OUT_OF_FILE)
         return max(weights, key=weights.__getitem__, default=NO_TRACK)
+
+    def _successor(self, own: State, contacts: dict[int, Contact], taken: set[int]) -> int:
+        """A member that has never been heard was only the nearest vehicle in the lane. Once that has left, it is the next.
+
+        One that is inside the stretch which is being watched stays a threat.
+        """
+        reach_m = lone_reach_m(self.size[0], own.speed)
+        moving = {track: each for track, each in contacts.items() if not (each.kind.stands or track in taken)}
+        beyond = {track: each for track, each in moving.items() if each.point.real > reach_m}
+        return _stand_in(PlatoonMember(self.index), own, beyond, None, NEVER_NS, _IN_FILE)
 
     def _may_hide(self, member: PlatoonMember, own: State, claim: complex, contacts: dict[int, Contact]) -> bool:
         """Whether a member could have no track where the prior puts it: in file, as far off as it claims."""

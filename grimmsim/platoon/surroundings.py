@@ -39,7 +39,6 @@ class State(NamedTuple):
     yaw_variance: float
     left_variance: float  # of position, across its heading
     left_speed_variance: float  # and of velocity
-    has_gps: bool = True
 
     @classmethod
     def of(cls, estimate: Row) -> "State":
@@ -56,7 +55,6 @@ class State(NamedTuple):
             variances[8],
             _leftwards(variances[0], covariance.item(0, 1), variances[1], heading),
             _leftwards(variances[3], covariance.item(3, 4), variances[4], heading),
-            estimate["hops"] == 0,
         )
 
     @property

@@ -43,6 +43,8 @@ class Placed(NamedTuple):
     drift_covariance_m2ps: float = 0.0  # of `offset_m` and `lateral_mps`
     moving_probability: float = 1.0
     standing_probability: float = 0.0  # the rest is that of a ghost
+    swerve_m: float = 0.0  # to add to `offset_m`, should the path bend only because the member ahead changes lane,
+    swerve_mps: float = 0.0  # and to `lateral_mps`
 
     @classmethod
     def at(
