@@ -162,12 +162,17 @@ def _move_alike(one: Row, other: Row) -> bool:
 
 @kernel
 def _are_one(older: Row, younger: Row, setup: Row) -> bool:
-    """Whether two close tracks follow one object: one lost it to the other, or they are too surely close to be two."""
+    """Whether two close tracks follow one object: one lost it to the other, or they are too surely close to be two.
+
+    Two that have lived side by side for longer than either could coast did not come of a loss, and have been two
+    objects. The echoes of neighbours can come within `merge_m`, so these must come twice as close.
+    """
     if older["ended"] or younger["ended"] or older["sender"] != younger["sender"] or not _move_alike(older, younger):
         return False
-    if older["misses"] >= 2 or younger["misses"] >= 2:
+    is_new = younger["age_s"] <= setup["coast_s"]
+    if is_new and (older["misses"] >= 2 or younger["misses"] >= 2):
         return younger["misses"] >= 2 or _is_proven(younger, setup)
     doubt = 0.0
     for axis in (X, Y):
         doubt += older["covariance"][axis, axis] + younger["covariance"][axis, axis]
-    return math.sqrt(_apart_m2(older, younger)) + math.sqrt(doubt) < setup["merge_m"]
+    return math.sqrt(_apart_m2(older, younger)) + math.sqrt(doubt) < setup["merge_m"] / (1 if is_new else 2)

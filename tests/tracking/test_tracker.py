@@ -159,3 +159,14 @@ def test_a_users_faulty_tracker_is_named(radar):
         make_tracker(Plugin(code=Echo, options={"scale": np.nan}), (radar(),)).update(scan(0, [30, 0, 0]), 0, 0, 0)
     with pytest.raises(InputError, match="a tracker needs update"):
         make_tracker(Plugin(code=list), (radar(),))
+
+
+def test_two_old_tracks_stay_two_while_their_echoes_pass_close_by(radar):
+    tracker, ids = Tracker(TrackerSettings(), (radar(),)), set()
+    for number in range(120):
+        places = np.array([30, 25.5 + 1.5 * number / 20 + 1.4j])
+        returns = zip(abs(places), (0, 1.5), np.angle(places), strict=True)
+        tracks = tracker.update(scan(number, *returns), 0, 1e-8, 0).tracks
+        if number > 20:
+            ids.add(tuple(tracks["id"][np.argsort(tracks["state"][:, 1])]))
+    assert ids == {(1, 2)}
