@@ -7,10 +7,11 @@ is the roster's business. Planar vectors are complex numbers, in the vehicle's b
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from grimmsim.core.timebase import SECONDS_PER_NS
 from grimmsim.platoon.control.protocol import Line
+from grimmsim.platoon.landmarks import Landmarks
 from grimmsim.platoon.lane import SIGMAS, OwnLane
 from grimmsim.platoon.member_offset import MemberOffset
 from grimmsim.platoon.roster import PlatoonMember, own_curvature
@@ -55,6 +56,7 @@ class EgoPath:
         self._vehicle = vehicle
         self._steers_by_trail = steers_by_trail
         self._trail = Trail(behind_m)
+        self._landmarks = Landmarks(vehicle)
         self._is_trail_broken = True
         self._is_measured = False
         self._pose = Pose(0j, 1 + 0j)
@@ -101,6 +103,19 @@ class EgoPath:
         self.drawing += self.is_trail != was_trail
         if self.has_lapsed:
             self.end_m = lone_reach_m(self._vehicle.length_m, self._own.speed)
+
+    def align(self, ahead: PlatoonMember, fixtures: Iterable[Contact]) -> None:
+        """After `follow`, correct a trail that it steers by, from the posts that both it and the member ahead see."""
+        own, pose = self._own, self._pose
+        if not (self._steers_by_trail and self.is_trail and self._is_measured and ahead.news and own):
+            self._landmarks.forget()
+            return
+        for error in self._landmarks.errors(own, pose, fixtures):
+            step = 1j * pose.heading * self.member.take_error(error)
+            self._trail.shift(step)
+            self._landmarks.shift(step)
+            self._trail_end += step
+        self._landmarks.hear(own, pose, ahead.news, self.member.place)
 
     def forget_member(self) -> None:
         """All that was measured of the member ahead is void."""
@@ -218,6 +233,7 @@ class EgoPath:
         is_redrawn = self._is_trail_broken or has_jumped or is_young or ahead.unfed_s > REPORT_LIFE_S
         if is_redrawn:
             self._trail.seed(self._pose, place, own_curvature(self._own))
+            self._landmarks.forget()
             self._is_trail_broken = False
             self.drawing += self.is_trail
         else:

@@ -3,6 +3,7 @@
 import math
 
 from grimmsim.platoon.drift import GATE_SIGMAS, Drift
+from grimmsim.platoon.landmarks import TrailError
 from grimmsim.platoon.lane import OwnLane
 from grimmsim.platoon.roster import PlatoonMember
 from grimmsim.platoon.settings import REPORT_LIFE_S
@@ -65,6 +66,13 @@ class MemberOffset:
         elif ahead.unmeasured_s > REPORT_LIFE_S:
             self._misfit_s, self._is_proven = 0.0, False
         self.place = complex(forward_m, self._drift.offset_m)
+
+    def take_error(self, error: TrailError) -> float:
+        """Take in what a landmark says of an earlier place. Gives how far that place has now moved to the left."""
+        assert self._drift is not None
+        moved_m = self._drift.update_past(*error)
+        self.place = complex(self.place.real, self._drift.offset_m)
+        return moved_m
 
     def _predict(self, drift: Drift, own: State, ahead: PlatoonMember, step_s: float) -> None:
         """v is the error of the two velocities; or, with no broadcast, the member's drift from the vehicle's arc."""

@@ -246,7 +246,11 @@ class Roster:
     def _choose(self, member: PlatoonMember, own: State, contacts: dict[int, Contact], claim: complex | None) -> int:
         """Its track, or NO_TRACK."""
         taken = {other.track for other in self.members.values() if other is not member and other.news}
-        if member.news is None and not member.is_in_file and (track := self._successor(own, contacts, taken)) != NO_TRACK:
+        if (
+            member.news is None
+            and not member.is_in_file
+            and (track := self._successor(own, contacts, taken)) != NO_TRACK
+        ):
             return track
         if member.track == NO_TRACK and (member.known or claim is None):
             taken |= {track for track, each in contacts.items() if _was_beside(member, each)}
@@ -272,7 +276,7 @@ class Roster:
         return max(weights, key=weights.__getitem__, default=NO_TRACK)
 
     def _successor(self, own: State, contacts: dict[int, Contact], taken: set[int]) -> int:
-        """A member that has never been heard was only the nearest vehicle in the lane. Once that has left, it is the next.
+        """A member that was never heard is only the nearest vehicle in the lane. Once that has left, it is the next.
 
         One that is inside the stretch which is being watched stays a threat.
         """
@@ -382,8 +386,8 @@ def _learn_bias(member: PlatoonMember, measured: complex, dt: float) -> None:
 
 def _on_body(point: complex, centre: complex, size: Size, margin_m: float) -> bool:
     apart = point - centre
-    along_m, across_m = (side / 2 + outline + margin_m for side, outline in zip(size, _OUTLINE_M, strict=True))
-    return abs(apart.real) < along_m and abs(apart.imag) < across_m
+    is_abreast = abs(apart.real) < size[0] / 2 + _OUTLINE_M[0] + margin_m
+    return is_abreast and abs(apart.imag) < size[1] / 2 + _OUTLINE_M[1] + margin_m
 
 
 def _same_object(contact: Contact, centre: complex, known: Contact, known_centre: complex) -> bool:

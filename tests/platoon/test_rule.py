@@ -57,10 +57,13 @@ def test_the_default_rule_waits_for_closing_to_persist_and_then_holds_red():
         (car(1.5, offset_sigma_m=1.5), YELLOW),
         (car(0, offset_sigma_m=0.3, moving_probability=0, standing_probability=1), RED),
         (car(0, moving_probability=0.01), GREEN),
+        (car(2.95, width_m=2.5), GREEN),
+        (car(2.6), YELLOW),
     ],
     ids=[
         *("in its lane", "coming back to it", "astray", "noisy speed", "a car just outside", "a wider body inside"),
         *("a short body", "a long one's nose", "sure", "in doubt", "stopped", "likely a ghost"),
+        *("a truck a little out of line", "a car whose side is as near"),
     ],
 )
 def test_the_default_rule_grades_bodies_by_how_sure_it_is(placed, level):

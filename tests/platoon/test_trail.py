@@ -3,6 +3,7 @@ import cmath
 import numpy as np
 import pytest
 
+from grimmsim.platoon.drift import Drift
 from grimmsim.platoon.trail import Pose, Trail
 
 
@@ -55,3 +56,16 @@ def test_points_of_the_path_lie_on_it():
     path.locate(pose, [])
     expected = [seen(pose, on_circle(100, 49 + along)) for along in (-3, 10, 32)]
     assert path.points_at(pose, np.array([-3.0, 10, 32])) == pytest.approx(expected, abs=0.1)
+
+
+def test_a_landmark_updates_the_drift_as_a_measurement_of_its_past_offset():
+    state, covariance = (
+        np.array([1.0, 0.2, -0.1]),
+        np.array([[0.3, 0.05, -0.04], [0.05, 0.1, 0.01], [-0.04, 0.01, 0.09]]),
+    )
+    drift = Drift(1.0, dd=0.3, vv=0.1, speed_mps=0.2, echo_m=-0.1, dv=0.05, dw=-0.04, vw=0.01, ww=0.09)
+    sees = np.array([1, -1.5, 0])
+    gain = covariance @ sees / (sees @ covariance @ sees + 0.06)
+    assert drift.update_past(0.4, 1.5, 0.06) == pytest.approx(0.4 * sees @ gain)
+    assert [drift.offset_m, drift.speed_mps, drift.echo_m] == pytest.approx(state + 0.4 * gain)
+    assert [drift.dd, drift.dv, drift.dw] == pytest.approx((covariance - np.outer(gain, sees @ covariance))[0])

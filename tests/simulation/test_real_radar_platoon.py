@@ -90,3 +90,39 @@ def test_the_platoons_own_associator_allows_for_slow_senders(monkeypatch):
     for rate_hz in (10, 0.5):
         run({"network.rate_hz": rate_hz}, 0.2)
     assert models[-1]["left_out_s"] == 2 * models[0]["left_out_s"]
+
+
+def test_posts_that_both_trucks_pass_take_the_error_of_a_mount_out_of_the_trail():
+    """Its radar is 1 degree askew, which puts the truck ahead half a metre to one side."""
+    radar = {"preset": "on-road", "self_align": False, "outages": [{"start_s": 0, "duration_s": 20, "knocked_deg": 1}]}
+    keys = {"vehicles.t2.radar": radar, "vehicles.t2.controller.steering": {"follow": "trail"}}
+    keys |= {"vehicles.*.radar.roadside.objects_per_km": 60}
+    with_posts, without = (
+        run(keys | other, 15).table("platoon").query("time_s > 8").trail_offset_m.abs().mean()
+        for other in ({}, {"vehicles.t1.radar": None})
+    )
+    assert with_posts < 0.25 < without
+
+
+PASSED = {
+    "vehicles.t1.motion": {
+        "start_m": 50,
+        "speed_mps": 22.2,
+        "maneuvers": [{"at_s": 2, "duration_s": 5, "shift_m": 3.5}],
+    },
+    "vehicles.t2.controller": None,
+    "vehicles.*.radar": "delphi-esr",
+}
+
+
+@pytest.mark.parametrize(("moves", "is_red"), [([], False), ([{"at_s": 2, "duration_s": 4, "shift_m": -3.5}], True)])
+def test_a_leader_that_changes_lane_does_not_carry_a_drivers_path_over_a_car_that_keeps_its_own(moves, is_red):
+    car = {"motion": {"start_m": 28, "lane": 1, "speed_mps": 22.2, "maneuvers": moves}}
+    assert ("red" in run(PASSED | {"vehicles.car": car}, 9).alerts.level.tolist()) == is_red
+
+
+@pytest.mark.parametrize(("loss", "level"), [(1, "green"), (0, "red")])
+def test_the_next_car_in_the_lane_stands_in_for_a_leader_only_if_that_was_never_heard(loss, level):
+    slows = [{"at_s": 10, "duration_s": 2, "speed_mps": 22.2}]
+    car = {"motion": {"start_m": 120, "speed_mps": 15.2, "maneuvers": slows}}
+    assert run(PASSED | {"vehicles.car": car, "network.loss": loss}, 12).alerts.level.iloc[-1] == level

@@ -98,6 +98,7 @@ class Monitor:
         path = self.path
         self._sight_check.update(own, self.roster, contacts.values(), path, dt)
         path.follow(ahead, contacts.get(ahead.track), self._sight_check.is_gone, dt)
+        path.align(ahead, self.bodies.fixtures(own))
         ahead.is_in_file = not path.has_lapsed
 
     def _describe_path(self, ahead: PlatoonMember) -> None:
