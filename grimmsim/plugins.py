@@ -5,8 +5,8 @@ A plug-in is a plain class with the methods of one protocol below, and need not 
 
 Keep state in `self`, as you would anyway. A filter goes back in time for a late message, and a radio may drop a message
 after it was made, so the object is copied (by `copy.deepcopy`) and put back as it then was. A call may therefore come
-twice, and what you keep elsewhere, in a global, a closure or a file, is not put back. Hold a large constant outside
-`self`, where it costs no copying.
+twice, and what you keep elsewhere (on the class, in a global, a closure or a file) is not put back. Hold a large
+constant outside `self`, where it costs no copying.
 
 Units are SI. Vectors are east, north, up, and times are readings of a vehicle's own clock. Vehicles go by their radio
 addresses, which are their places among the world's names when sorted. Arrays that you are given are read-only.
