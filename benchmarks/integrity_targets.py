@@ -28,8 +28,8 @@ WORLDS = Path(__file__).parent / "worlds"
 START_S = 30
 TARGETS = """Targets: a dragged receiver beside two neighbours is found before 5 m.
 At most 1 % misleading, also beside one.
-With a frozen scanner or a lying sender, an ANEES of at most 1.5, and no worse than unaided. In `long-outage`, at most
-0.3 % misleading.
+With a frozen scanner or a lying sender, an ANEES of at most 1.5, and no worse than unaided. In `long-outage`, and in
+`highway` on `joint`, at most 0.3 % misleading.
 In sound traffic, under one exclusion in a vehicle-hour, the error within 3 % and the CPU time within 10 %."""
 
 
@@ -72,17 +72,17 @@ ALONE = {"vehicles.behind.radio": False}
 IN_OUTAGE = SHORT | {"vehicles.car.gps": {"preset": "automotive", "outages": [{"start_s": 20, "end_s": 55}]}}
 DRAGS = {"along 0.1": [0.1, 0], "along 0.3": [0.3, 0], "along 1": [1, 0], "across 0.1": [0, 0.1], "across 1": [0, 1]}
 KNOCKED = {"vehicles.base.radar.outages": [{"start_s": 40, "end_s": 60, "knocked_deg": 2}]}
-VEREMI = ("constant", "constant-offset", "random", "random-offset", "eventual-stop")
+LIES = ("constant", "constant-offset", "random", "random-offset", "eventual-stop", "invented-tracks")
 SLIPPING = changed(WheelSpeed, speed_mps=lambda record: 1.03 * record.speed_mps)
 CASES = {
     **{f"two, {name}": Case("gps", dragged(ramp, "car")) for name, ramp in DRAGS.items()},
     **{f"one, {name}": Case("gps", dragged(ramp, "car") | ALONE) for name, ramp in DRAGS.items()},
     **{f"GPS steps {step_m} m": Case("gps", stepped(step_m)) for step_m in (3, 20)},
-    "urban, along 1": Case("gps", dragged([1, 0], "car", preset="urban")),
+    "urban, along 1": Case("gps", dragged([1, 0], "car", preset="urban") | {"duration_s": START_S + 50}),
     "all dragged, along": Case("gps", dragged([0.3, 0], "car", "ahead", "behind")),
     "all dragged, across": Case("gps", dragged([0, 0.3], "car", "ahead", "behind")),
     "frozen scanner": Case(None, {}, "frozen-scanner", "rover", 8),
-    **{f"liar, {name}": lying({"preset": name}) for name in VEREMI},
+    **{f"liar, {name}": lying({"preset": name}) for name in LIES},
     "liar, ramp": lying({"ramp_mps": [0.3, 0]}),
     "liar, a lane aside": lying({"step_m": [0, 3.5]}),
     "liar, too sure": lying({"covariance_scale": 0.01}),
@@ -148,6 +148,15 @@ def sound_traffic(name: str, seeds: range) -> str:
     return f"{exclusions} exclusions in {hours:.2f} vehicle-hours; {ratios}"
 
 
+def highway_on_joint(seeds: range) -> str:
+    """A shortened `highway`, whose rows of like cars invite wrong locks, and all of which pass under the cover."""
+    keys = {"duration_s": 36, "fleets.car.count": 24, "gps_zones": [{"from_m": 300, "to_m": 700}]}
+    world = grimmsim.load("highway", keys | {"fleets.car.vehicle.filter.fusion": "joint"})
+    outage = pd.concat(grimmsim.run(world, seed).estimates.query("phase == 'outage'") for seed in seeds)
+    errors = f"mean {outage['error_m'].mean():.2f} m, largest {outage['error_m'].max():.1f} m"
+    return f"{errors}, ANEES {outage['nees'].mean() / 2:.2f}, {100 * is_misleading(outage).mean():.2f} % misleading"
+
+
 def main() -> None:
     parser = seed_parser(__doc__, default_count=10)
     parser.add_argument("words", nargs="*")
@@ -162,6 +171,8 @@ def main() -> None:
             print(f"{name:<25}", "  ".join(figures), flush=True)
     for name in filter(is_chosen, ("town", "motorway")):
         print(f"{name:<25}", sound_traffic(name, chosen_seeds(arguments)), flush=True)
+    if is_chosen(name := "highway on joint"):
+        print(f"{name:<25}", highway_on_joint(chosen_seeds(arguments)), flush=True)
     print(TARGETS)
 
 

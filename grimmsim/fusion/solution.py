@@ -4,8 +4,7 @@ The associator matches tracks with vehicles, each match makes an offer, the soun
 GPS fix are chosen, and a fusion rule takes them (thesis 4.3).
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -35,6 +34,14 @@ class Offered(NamedTuple):
     delivery: Delivery
 
 
+class Watcher(Protocol):
+    """Is shown all that a solution is offered, beside its ESTIMATE, and each offer that it fuses."""
+
+    def note_offers(self, offered: Offered, estimate: Array) -> None: ...
+
+    def note_aid(self, offered: Offered, k: int, stamp_ns: int) -> None: ...
+
+
 class AidedSolution:
     """A slot that stands alone, whose snapshots hold its associator and its rule too."""
 
@@ -47,7 +54,7 @@ class AidedSolution:
         self.associator = make_associator(slot.vehicle, radios, model, settings)
         for memory in (*self.associator.memories, *self.rule.memories):
             slot.state.remember(memory)
-        self.note_aid: Callable[[Offered, int, int], None] | None = None  # is told what `fuse` is
+        self.watcher: Watcher | None = None
         self._always = policy["always"].item()
 
     def hear(self, delivery: Delivery, stamp_ns: int, is_at_risk: bool = False) -> Offered | None:
@@ -65,6 +72,8 @@ class AidedSolution:
         _choose(
             solutions, self.policy, associator.peers, (matches, offers, offered.events), is_at_risk, delivery.heard_ns
         )
+        if self.watcher:
+            self.watcher.note_offers(offered, estimate)
         return offered
 
     def fuse(self, offered: Offered, k: int, stamp_ns: int) -> None:
@@ -74,8 +83,8 @@ class AidedSolution:
         weight, nis = self.rule.fuse(arrays, offer_rows(arrays, offered.offers, k, stamp_ns), source)
         offered.events["weight"][k] = weight
         offered.events["nis"][k] = nis
-        if self.note_aid:
-            self.note_aid(offered, k, stamp_ns)
+        if self.watcher:
+            self.watcher.note_aid(offered, k, stamp_ns)
 
     def become(self, other: "AidedSolution") -> None:
         """Take on another's state, and all that it remembers."""

@@ -15,6 +15,7 @@ from grimmsim.fusion.integrity import model
 from grimmsim.fusion.integrity.arcs import arc_reach_m
 from grimmsim.fusion.integrity.pulls import _add, _read, _review
 from grimmsim.fusion.integrity.vote import COVER, WITNESS, sigmas_within, vote
+from grimmsim.fusion.joint import filter as joint
 from grimmsim.navigation.layout import INS
 from grimmsim.records import LaneLook, WheelSpeed
 from grimmsim.results.integrity import is_misleading
@@ -205,6 +206,34 @@ def test_the_level_covers_a_step_of_the_only_sender_until_it_steps_back(end_s):
     own, trusting = (rover[rover["filter"] == name] for name in ("own", "trusting"))
     assert not is_misleading(own).any() and is_misleading(trusting).any()
     assert (own.protection_cross_m.iloc[-1] > 3) == (end_s == 20)
+
+
+@pytest.mark.parametrize(("place_m", "named"), [([25, 3.5], ["ahead"]), ([25, 0], []), (None, [])])
+def test_an_invented_track_is_named_only_where_the_vehicle_would_see_it(place_m, named):
+    """Straight ahead of its sender it is hidden. With no lie, a real car drives in the first place."""
+    keys = {"duration_s": 22, "vehicles.car.gps": {"preset": "automotive", "outages": [{"start_s": 4, "end_s": 22}]}}
+    if place_m:
+        keys["vehicles.ahead.fault"] = {"invented_tracks": [place_m]}
+    else:
+        speeds = [{"at_s": 8, "duration_s": 6, "speed_mps": 24}]
+        keys["vehicles.real"] = {"motion": {"start_m": 90, "lane": 1, "speed_mps": 20, "maneuvers": speeds}}
+    assert grimmsim.run(grimmsim.load(WORLDS / "witnessed.yaml", keys), 1).table("exclusions").source.tolist() == named
+
+
+def test_a_wrong_lock_in_the_fleet_of_a_joint_filter_does_not_mislead(monkeypatch):
+    """From 10 s on, the fleet is told that each base's next track is the rover's."""
+    locks_of, wrong = joint.locks_of, []
+
+    def mistaken(associator, now_ns):
+        locks = locks_of(associator, now_ns)
+        if now_ns > 10e9:
+            locks.seen_by[:, 1] = locks.seen_by[:, 1] % 3 + 1
+            wrong.extend(locks.seen_by)
+        return locks
+
+    monkeypatch.setattr(joint, "locks_of", mistaken)
+    rover = among_three(None, {"vehicles.rover.filter.fusion": "joint"}).estimates.query("vehicle == 'rover'")
+    assert wrong and not is_misleading(rover).any() and rover.query("time_s > 10").error_m.max() < 3
 
 
 def test_a_receiver_with_multipath_is_not_taken_back_while_it_is_far_off():

@@ -1,11 +1,12 @@
 """The model of faults, and all of its parameters. docs/integrity.md derives it. All values are our own assumptions.
 
-A *source* is a sensor on board or a sender. Any source may begin to err by far more than it states. Three kinds of
+A *source* is a sensor on board or a sender. Any source may begin to err by far more than it states. Four kinds of
 evidence tell of that:
 
-    pulls     a sound sensor's corrections to the solution are white, so their sum over a window stays small
-    the vote  each sender that sees the vehicle, or is seen by it, says where the vehicle is
-    its past  a sender's corrections must fit its covariance, and its claims the vehicle's own motion
+    pulls       a sound sensor's corrections to the solution are white, so their sum over a window stays small
+    the vote    each sender that sees the vehicle, or is seen by it, says where the vehicle is
+    its past    a sender's corrections must fit its covariance, and its claims the vehicle's own motion
+    its tracks  what a sender reports in the vehicle's plain view must be there
 
 Once either speaks for a fault on board, a *subset solution* is started for each sensor, from a snapshot and without
 that sensor. The hypotheses are then weighed by Bayes's rule:
@@ -60,9 +61,13 @@ CLAIM_LASTS_NS = 3 * NS_PER_S // 2
 # A sender's own corrections.
 UNDERSTATED = 10.0  # their typical variance over what its covariance allows, if that is too small
 MOST_CORRECTION = 3.0  # one counts for no more sigmas than this, since a sound filter may reset or change its lane
-MOST_UNDERSTATING_ODDS = 1e4  # so that a sender which has mended is taken back within seconds
 ROUNDING_SIGMA_M = 0.015  # that a message's rounding adds to one
 FILTERED_SIGMA_M = 0.5  # a sender that claims better is taken to run a filter
+MOST_EVIDENCE = 15.0  # in log odds, so that a sender which has mended is taken back within seconds
+
+# A sender's tracks.
+GHOST_LASTS_S = 2.0
+LONGEST_VEHICLE_M = 20.0  # of which two scanners may see opposite ends
 
 # Decisions.
 DECIDING = 0.8  # the probability at which a source is left out. It is taken back when it is as likely to be sound
@@ -73,6 +78,7 @@ UNMODELLED_SHARE = 0.25  # of the main solution's covariance, which a separation
 
 # Work.
 REVIEW_NS = NS_PER_S // 2
+SEARCH_NS = NS_PER_S  # between two searches of a sender's tracks
 SNAPSHOT_NS = 4 * NS_PER_S
 SNAPSHOTS = 7
 MEMORY_NS = SNAPSHOTS * SNAPSHOT_NS  # how far back a pull can be undone

@@ -15,6 +15,7 @@ from grimmsim.fusion.fallback import Fallback
 from grimmsim.fusion.integrity import model
 from grimmsim.fusion.integrity.arcs import cover_arcs
 from grimmsim.fusion.integrity.model import DECIDING, GPS, SENSORS
+from grimmsim.fusion.integrity.phantoms import weigh_tracks
 from grimmsim.fusion.integrity.pulls import Pulls
 from grimmsim.fusion.integrity.senders import cover_steps, make_pasts, weigh_corrections
 from grimmsim.fusion.integrity.subsets import REVIEW_S, Aid, Aiding, History, Stretch, SubsetSolution, since
@@ -76,8 +77,8 @@ class IntegrityMonitor:
         self._clock_sigma_s = settings.clock_sigma_ms * 1e-3
         slot.state.remember(self._pasts)
         slot.state.include(self)
-        if self.watches_sensors and not main.rule.memories:  # a rule that remembers cannot be run again
-            main.note_aid = self._note_aid
+        self._undoes_aid = self.watches_sensors and not main.rule.memories  # a rule that remembers cannot run again
+        main.watcher = self
 
     @property
     def doubts_sensors(self) -> bool:
@@ -107,6 +108,18 @@ class IntegrityMonitor:
             return False
         self._history[-1].records.append((self._now_ns, record, stamp_ns))
         return True
+
+    def note_offers(self, offered: Offered, estimate: Array) -> None:
+        own, heard = offered.delivery.own_tracks, offered.delivery.broadcasts()
+        if len(own.tracks):
+            memory = self._main.associator.memory
+            weigh_tracks(self._pasts, memory, offered.matches, estimate, own.tracks, own.stamp_ns, heard)
+
+    def note_aid(self, offered: Offered, k: int, stamp_ns: int) -> None:
+        """Remember an offer that is sure, so that it can be given again without another sender's."""
+        if self._undoes_aid and (not self._fallback.choice or offered.events["locked"].item(k)):
+            aid = Aid(offered.events["sender"].item(k), offered.offers, k)
+            self._history[-1].records.append((self._now_ns, aid, stamp_ns))
 
     def covered(self, estimate: Array) -> Array:
         """An ESTIMATE whose claimed error and reach take in every hypothesis that is still open."""
@@ -153,11 +166,6 @@ class IntegrityMonitor:
             peers["claim_ns"] = NEVER_NS
             self._has_cover = False
         return changes or None
-
-    def _note_aid(self, offered: Offered, k: int, stamp_ns: int) -> None:
-        if not self._fallback.choice or offered.events["locked"].item(k):
-            aid = Aid(offered.events["sender"].item(k), offered.offers, k)
-            self._history[-1].records.append((self._now_ns, aid, stamp_ns))
 
     def _undo_aid(self, excluded: frozenset[int], stamp_ns: int) -> bool:
         """Run again without these senders, from before the first aid of theirs that is remembered, if there is any."""

@@ -19,7 +19,7 @@ from grimmsim.fusion.integrity.model import (
     FAULT_SIGMA_M,
     FILTERED_SIGMA_M,
     MOST_CORRECTION,
-    MOST_UNDERSTATING_ODDS,
+    MOST_EVIDENCE,
     REVIEW_NS,
     ROUNDING_SIGMA_M,
     UNDERSTATED,
@@ -52,7 +52,7 @@ PAST = np.dtype(
         ("velocity", "c16"),
         ("variance", "f8"),  # of position, east and north together
         ("growth", "f8"),  # the most by which that grows in a second
-        ("evidence", "f8"),  # Page's cumulative sum of the log odds that it understates its sigma
+        ("understating", "f8"),  # Page's cumulative sum of the log odds that it understates its sigma
         # Where its claims have put this vehicle.
         ("placed_ns", "i8"),
         ("place", "c16"),
@@ -60,6 +60,10 @@ PAST = np.dtype(
         ("own_velocity", "c16"),
         ("stated_variance", "f8"),  # its own and this vehicle's, added
         ("step", "c16"),  # the sum of those in this outage
+        # Its track that has been missed for longest: see phantoms.py.
+        ("searched_ns", "i8"),
+        ("phantom", "i8"),
+        ("inventing", "f8"),  # Page's sum for that
     ]
 )
 
@@ -72,21 +76,22 @@ def make_pasts(peers: Array) -> Array:
 
 @kernel
 def weigh_corrections(pasts: Array, peers: Array, witnesses: Array, clock_sigma_s: float) -> None:
-    """Note each sender's latest broadcast, and raise the odds against the WITNESSes that understate their sigmas."""
+    """Note each sender's latest broadcast, and raise the odds against each WITNESS by the evidence of its PAST."""
     for row in range(ME + 1, len(peers)):
         past, peer = pasts[row], peers[row]
         if past["sender"] != peer["sender"]:
-            past["sender"], past["evidence"] = peer["sender"], 0.0
+            past["sender"], past["understating"], past["inventing"] = peer["sender"], 0.0, 0.0
             past["stamp_ns"] = past["placed_ns"] = NEVER_NS
         if peer["sender"] < 0 or peer["hops"] > 0 or peer["stamp_ns"] <= past["stamp_ns"]:
             continue
         if peer["stamp_ns"] - past["stamp_ns"] < 3 * REVIEW_NS:
-            evidence = past["evidence"] + _log_odds_of_correction(past, peer, clock_sigma_s)
-            past["evidence"] = min(max(evidence, 0.0), math.log(MOST_UNDERSTATING_ODDS / WRONG_ODDS))
+            evidence = past["understating"] + _log_odds_of_correction(past, peer, clock_sigma_s)
+            past["understating"] = min(max(evidence, 0.0), MOST_EVIDENCE)
         past["stamp_ns"], past["position"], past["velocity"] = peer["stamp_ns"], peer["position"], peer["velocity"]
         past["variance"], past["growth"] = position_variance(peer), _growth(peer)
     for witness in witnesses:
-        witness["odds"] = max(witness["odds"], WRONG_ODDS * math.exp(pasts[witness["peer"]]["evidence"]))
+        past = pasts[witness["peer"]]
+        witness["odds"] = max(witness["odds"], WRONG_ODDS * math.exp(max(past["understating"], past["inventing"])))
 
 
 @kernel
