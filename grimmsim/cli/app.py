@@ -13,6 +13,7 @@ import typer
 
 from grimmsim.cli.console import fail, say, warn
 from grimmsim.core.garbage import rare_collections
+from grimmsim.core.stack import with_deep_stack
 from grimmsim.errors import InputError, RunError
 from grimmsim.version import __version__
 
@@ -74,7 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings(), rare_collections():
             warnings.showwarning = lambda message, *_: warn(str(message))  # without a line of our source
-            build_app()(args=arguments, prog_name="grimmsim")
+            with_deep_stack(lambda: build_app()(args=arguments, prog_name="grimmsim"))
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except Exception as error:
