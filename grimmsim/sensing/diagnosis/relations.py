@@ -111,6 +111,7 @@ class Track(NamedTuple):
     grade: Array
     steady_speed: Array  # smoothed, to multiply or divide by
     steady_turn: Array
+    size: Array  # of the smoothed speed, which is known even where its direction is not
 
 
 class Allowance(NamedTuple):
@@ -132,16 +133,16 @@ def track_of(velocity: Array, smoothing_s: float) -> Track:
     """Linear in the velocity's noise, about a smoothed direction. Blank where the vehicle may stand or reverse."""
     level = velocity[0] + 1j * velocity[1]
     east, north = gaussian_filter1d(velocity[:2], smoothing_s / STEP_S, truncate=3, mode="constant", cval=np.nan)
-    steady = np.hypot(east, north)
-    moving = np.zeros(len(steady), bool)
-    for first, end in runs(steady > _SLOWEST_MPS):
-        moving[first:end] = steady[first:end].max() > _FASTEST_REVERSE_MPS
-    steady[~moving] = np.nan
+    size = np.hypot(east, north)
+    moving = np.zeros(len(size), bool)
+    for first, end in runs(size > _SLOWEST_MPS):
+        moving[first:end] = size[first:end].max() > _FASTEST_REVERSE_MPS
+    steady = np.where(moving, size, np.nan)
     ahead = (east + 1j * north) * (1 / steady)
     along = level * ahead.conjugate()
     turn = np.full(len(steady), np.nan)
     turn[1:-1] = np.angle(ahead[2:] * ahead[:-2].conjugate()) / (2 * STEP_S)
-    return Track(along.real, turn + rate(along.imag / steady), velocity[2] / steady, steady, turn)
+    return Track(along.real, turn + rate(along.imag / steady), velocity[2] / steady, steady, turn, size)
 
 
 class Relations:
@@ -186,11 +187,14 @@ class Relations:
             self.variances += self.sensitivities.get(channel, 0.0) * np.concatenate(_averaged(squared))
 
     def residuals(self, changed: Cells, *, less_offsets: bool = True) -> Array:
-        """With some inputs changed. The offset that a relation may have is taken out, as far as its median goes."""
+        """With some inputs changed. The offset that a relation may have is taken out, as its surest samples show it."""
         series = dict(self._series({**self._cells, **changed}))
-        averages = _averaged(np.array([series[name] for name in self.names]))
-        limits = self._offsets * less_offsets
-        return np.hstack([each - np.nan_to_num(medians(each)).clip(-limits, limits) for each in averages if each.size])
+        residuals = np.hstack(_averaged(np.array([series[name] for name in self.names])))
+        for spline in np.unique(self.splines) if less_offsets else ():
+            chosen = slice(*self.splines.searchsorted([spline, spline + 1]))
+            usual = medians(residuals[:, chosen], 1 / self.variances[:, chosen])
+            residuals[:, chosen] -= np.nan_to_num(usual).clip(-self._offsets, self._offsets)
+        return residuals
 
     def _aliased(self) -> Iterator[tuple[Channel, Array]]:
         """Motion that is too quick for fixes T apart is noise in them. This gives its squared density in each cell.
@@ -230,7 +234,8 @@ class Relations:
         if WHEELS in cells:
             speed = cells[WHEELS][0]
             turn = self._stated.to_body[2] @ cells[GYRO] if GYRO in cells else speed * np.nan
-            tracks[WHEELS] = Track(speed, turn, speed * np.nan, speed, turn)
+            steered = np.where(np.abs(speed) > _SLOWEST_MPS, turn, np.nan)  # at a crawl, a turn tells no sideways force
+            tracks[WHEELS] = Track(speed, steered, speed * np.nan, speed, turn, np.abs(speed))
         return tracks
 
     def _series(self, cells: Cells) -> Iterator[tuple[str, Array]]:
@@ -242,7 +247,7 @@ class Relations:
         for name, track in tracks.items():
             if WHEELS in cells and name != WHEELS:
                 apart = cells[WHEELS][0] - track.speed
-                yield f"speed by {name}", apart
+                yield f"speed by {name}", np.where(np.isnan(apart), tracks[WHEELS].size - track.size, apart)
                 yield f"pace by {name}", rate(apart)
             if GYRO not in cells:
                 continue
@@ -274,8 +279,9 @@ class Relations:
             if WHEELS in cells and name != WHEELS:
                 by_order = [_noises(name, order, 1.0) + _noises(WHEELS, order, 1.0) for order in (0, 1)]
                 scaled = (_SCALE / 2 + 2 * stated.wheel_scale) * speed
+                crawl = np.isnan(speed) * _SLOWEST_MPS / 2  # noise adds to a speed that has no direction
                 apart = [scaled, _TIMING_S * forward, swing, speed * slip**2]
-                yield f"speed by {name}", Allowance(by_order[0], [_CREEP_MPS, *apart])
+                yield f"speed by {name}", Allowance(by_order[0], [_CREEP_MPS, crawl, *apart])
                 yield f"pace by {name}", Allowance(by_order[1], [_CREEP_MPS, *map(rate, apart)])
             if GYRO not in cells:
                 continue
@@ -310,9 +316,11 @@ class Relations:
             yield f"vertical by {name}", Allowance([((ACCEL, 2), 0, 1.0)], heaving, tilt)
 
 
-def medians(rows: Array) -> Array:
+def medians(rows: Array, weights: Array | float = 1.0) -> Array:
     """(rows, 1), of the values that are not NaN."""
-    return np.take_along_axis(np.sort(rows, axis=1), np.isfinite(rows).sum(axis=1, keepdims=True) // 2, axis=1)
+    order, numbers = np.argsort(rows, axis=1), np.arange(len(rows))[:, None]
+    totals = np.cumsum(np.where(np.isfinite(rows), weights, 0.0)[numbers, order], axis=1)
+    return rows[numbers, order[numbers, (totals > totals[:, -1:] / 2).argmax(axis=1, keepdims=True)]]
 
 
 def _noises(

@@ -31,6 +31,7 @@ from grimmsim.sensing.diagnosis.relations import (
     VELOCITY,
     WANDER,
     WHEELS,
+    Cells,
     Channel,
     Relations,
     Signal,
@@ -49,9 +50,11 @@ _MEDIAN_SQUARE = 0.455  # of a standard normal
 _TIE = 0.03  # explanations tie within a price and this share of the evidence, since the relations are not exact
 _LUCK_SIGMAS = 5.0  # ample, as neighbouring samples are alike
 _LONGEST_SLIP_S = 3.9  # of a delay over a stretch; a longer one would only put a calmer stretch in its place
+_NEIGHBOUR_S = 4.0  # a clock that is this much further off must fit worse
 _MOST_FAULTS = 6
 _HELD_S, _HELD_SAMPLES, _MOVING_MPS = 3.0, 8, 2.0
-_BAD_STRETCH_S = 20
+_SPELL_S = 4  # over which a city's errors count as of one size
+_TAIL_SIGMAS = (0.0, 1.0, 2.0, 3.0)  # of the logarithm of that size
 _MOST_DENSITY = {ACCEL: 8.0, GYRO: 1.0}  # an IMU cannot miss more motion than a vehicle can make
 _REFINED = 5
 _SHORTEST_S = 10.0
@@ -61,6 +64,7 @@ _PREFERRED = (IMU, (WHEELS,), (VELOCITY,), (GYRO,), (ACCEL,), GPS, (POSITION,)) 
 class Finding(NamedTuple):
     fault: Fault
     rivals: list[Fault]  # that explain the logs as well
+    is_open: bool = False  # the logs disagree, but do not show how to mend them
 
     @property
     def covered(self) -> list[Fault]:
@@ -72,6 +76,7 @@ class Finding(NamedTuple):
 class _Scored(NamedTuple):
     evidence: float
     fault: Fault
+    is_determined: bool = True  # one that is not accuses nobody, but may keep a worse explanation from being taken
 
 
 def diagnose(signals: Mapping[str, Signal], stated: Stated, noise_scales: Signal | None, end_s: float) -> list[Finding]:
@@ -84,6 +89,8 @@ def diagnose(signals: Mapping[str, Signal], stated: Stated, noise_scales: Signal
     while len(findings) < _MOST_FAULTS and (finding := _Search(signals, stated, edges_s, scales).best()):
         findings.append(finding)
         fault = finding.fault
+        if finding.is_open:
+            break
         if fault.kind in UNMENDABLE and fault.span_s is None:
             for each in finding.covered:
                 raised = {key: float(np.hypot(stated.densities[key], each.values[0])) for key in _channels(each)}
@@ -148,12 +155,13 @@ def _holds(times_s: Array, values: Array) -> list[tuple[float, float]]:
 
 class _Search:
     def __init__(self, signals: Mapping[str, Signal], stated: Stated, edges_s: Array, noise_scales: Array) -> None:
-        self._signals, self._stated, self._edges_s = signals, stated, edges_s
+        self._signals, self._stated, self._edges_s, self._scales = signals, stated, edges_s, noise_scales
         self._cells = {name: signal.means(edges_s) for name, signal in signals.items()}
         self._relations = relations = Relations(self._cells, stated, noise_scales)
         self._seconds = relations.times_s.astype(int)
         self._squares = relations.residuals({}) ** 2 / relations.variances
         self._slack = self._slack_of(self._squares)
+        self._added, self._priors = self._reflections()
         self._costs = self._costs_at(self._squares, self._slack)
 
     def best(self) -> Finding | None:
@@ -176,13 +184,15 @@ class _Search:
         groups = [each for each in _PREFERRED if suspects & set(each) and set(each) < self._signals.keys()]
         unmended = list(self._noise_faults(suspects))
         scored = self._refined([family for each in groups for family in families(each, self._edges_s[-1])])
-        scored += self._refined([far_delays(each) for each in groups if is_log(each)])
+        scored += self._far_delays(groups)
         return self._chosen(scored + unmended)
 
     def _chosen(self, scored: list[_Scored]) -> Finding | None:
-        if (most := max(map(_evidence, scored), default=0.0)) <= 0:
+        if (most := max((each.evidence for each in scored if each.is_determined), default=0.0)) <= 0:
             return None
-        tied = [each for each in scored if each.evidence > max(most * (1 - _TIE) - _PRICE / 2, 0)]
+        if (likeliest := max(scored, key=_evidence)).evidence * (1 - _TIE) - _PRICE / 2 > most:
+            return Finding(likeliest.fault, [], is_open=True)
+        tied = [each for each in scored if each.is_determined and each.evidence > max(most * (1 - _TIE) - _PRICE / 2, 0)]
 
         def preference(each: _Scored) -> tuple[float, ...]:
             fault = each.fault
@@ -191,7 +201,8 @@ class _Search:
 
         best, *others = (each.fault for each in sorted(tied, key=preference))
         rivals = {each.inputs: each for each in reversed(others) if not set(each.inputs) & set(best.inputs)}
-        return Finding(best, list(rivals.values())[::-1])
+        is_expected = self._stated.city and best.inputs[0] in GPS and best.kind in UNMENDABLE  # so far likelier
+        return Finding(best, [] if is_expected else list(rivals.values())[::-1])
 
     def _slack_of(self, squares: Array) -> Array:
         """The factor on each sample's variance that suits its relation and its spline."""
@@ -201,32 +212,35 @@ class _Search:
             slack[:, chosen] = np.nan_to_num(medians(squares[:, chosen]) / _MEDIAN_SQUARE).clip(1, _SLACK**2)
         return slack
 
-    @staticmethod
-    def _costs_at(squares: Array, factors: Array) -> Array:
-        return _costs(squares / factors) + _WEIGHT * np.log(factors) / 2
+    def _reflections(self) -> tuple[Array, Array]:
+        """The sizes that a city's errors may take: the share that each adds to every variance, and its prior cost."""
+        city = self._stated.city
+        if not city or not city.spread:
+            return np.zeros((1, 1, 1)), np.zeros(1)
+        shares = [self._share(Fault(Kind.NOISE, (name,), ())) for name in GPS]
+        sigmas = np.array(list(product(_TAIL_SIGMAS, _TAIL_SIGMAS if VELOCITY in self._cells else [0])))
+        return np.tensordot(np.expm1(2 * city.spread * sigmas), shares, 1), (sigmas**2).sum(axis=1) / 2
+
+    def _costs_at(self, squares: Array, factors: Array) -> Array:
+        """Each sample's, with these factors on the variances. In a city, each spell has its likeliest reflections."""
+        factors = factors + self._added
+        costs = _costs(squares / factors) + _WEIGHT * np.log(factors) / 2
+        if len(costs) == 1:
+            return costs[0]
+        spells = self._seconds // _SPELL_S
+        totals = [np.bincount(spells, each) for each in np.nansum(costs, axis=1)] + self._priors[:, None]
+        likeliest, counts = totals.argmin(axis=0)[spells], np.bincount(spells, np.isfinite(squares).sum(axis=0))
+        return costs[likeliest, :, np.arange(len(spells))].T + self._priors[likeliest] / np.maximum(counts[spells], 1)
 
     def _scored(self, fault: Fault, whole: Array, part: Array) -> _Scored:
         """From each sample's cost if the fault lasts throughout, and if it holds only there."""
         total = np.nansum if fault.kind in UNMENDABLE else _beyond_luck
         throughout = _Scored(float(total(self._costs - whole)) - _PRICE * fault.parameters, fault)
-        if fault.kind in TIMING and np.abs(fault.stamps(self._edges_s) - self._edges_s).max() > EDGE_S:
-            # It could move a bad stretch into a blank, so the samples that it moves must gain too, where they land.
-            is_shown = _beyond_luck(self._costs_as_stamped(fault) - whole) > _PRICE * fault.parameters
-            throughout = throughout if is_shown else _Scored(0.0, fault)
-        is_far = fault.kind in TIMING and abs(fault.values[0]) > _LONGEST_SLIP_S
-        if (city := self._stated.city) and fault.inputs[0] in GPS:  # only the typical stretch is evidence
-            blocks, saved = self._seconds // _BAD_STRETCH_S, self._costs - whole
-            counts = np.bincount(blocks, np.isfinite(saved).sum(axis=0))
-            means = np.bincount(blocks, np.nansum(saved, axis=0))[counts > 0] / counts[counts > 0]
-            typical = float(np.median(means)) * counts.sum() if len(means) else 0.0
-            if typical and fault.kind in UNMENDABLE and np.quantile(means, (1 - city.share) / 2) <= 0:
-                typical = 0.0  # reflections are noise themselves, so more must show in the typical stretch without them
-            typical -= _PRICE * fault.parameters
-            if fault.kind in UNMENDABLE or typical <= 0:
-                return _Scored(min(throughout.evidence, typical), fault)
+        if self._stated.city and fault.inputs[0] in GPS:  # bad stretches are expected of these, and are no fault
             # A change may fit some reflections by luck, so it must save more misfit than it leaves.
-            return _Scored(throughout.evidence - float(whole[np.isfinite(saved)].sum()), fault)
-        if is_far or fault.kind is Kind.CLOCK:
+            left = 0.0 if fault.kind in UNMENDABLE else float(whole[np.isfinite(self._costs - whole)].sum())
+            return _Scored(throughout.evidence - left, fault)
+        if fault.kind is Kind.CLOCK or (fault.kind is Kind.DELAY and abs(fault.values[0]) > _LONGEST_SLIP_S):
             return throughout
         gains = self._costs - part
         _, first, end = _best_stretch(np.bincount(self._seconds, np.nansum(gains, axis=0)))
@@ -236,17 +250,6 @@ class _Search:
         within = (self._seconds >= first) & (self._seconds < end)
         during = _Scored(float(total(gains[:, within])) - _PRICE * fault.parameters, fault)
         return during if during.evidence * (1 - _TIE) > throughout.evidence else throughout
-
-    def _costs_as_stamped(self, fault: Fault) -> Array:
-        """For each sample, the cost that the faulty log's part in it had before it was moved there."""
-        relations, costs = self._relations, np.full(self._costs.shape, np.nan)
-        for spline in np.unique(relations.splines):
-            chosen = np.flatnonzero(relations.splines == spline)
-            times_s = relations.times_s[chosen]
-            places = np.interp(fault.stamps(times_s), times_s, chosen, left=np.nan, right=np.nan)
-            is_within = np.isfinite(places)
-            costs[:, chosen[is_within]] = self._costs[:, np.rint(places[is_within]).astype(int)]
-        return np.where(np.isfinite(self._costs), costs, np.nan)
 
     def _noise_faults(self, suspects: set[str]) -> Iterator[_Scored]:
         """For each input and each of its axes, the best further noise."""
@@ -290,15 +293,26 @@ class _Search:
         noise_m = 6 * max(self._stated.scatter, self._stated.densities[POSITION, LEVEL])
         return bool(np.hypot(*(late - early)) > _MOVING_MPS * STEP_S * places.shape[1] / 2 + noise_m)
 
-    def _residuals(self, fault: Fault, *, less_offsets: bool = True) -> Array:
-        if fault.kind in TIMING:
-            changed = {name: self._signals[name].means(fault.stamps(self._edges_s)) for name in fault.inputs}
-        else:
-            changed = {name: fault.mended(self._cells[name].T, self._stated.to_body).T for name in fault.inputs}
-        return self._relations.residuals(changed, less_offsets=less_offsets)
+    def _shift_s(self, fault: Fault) -> float:
+        """How far it moves any stamp."""
+        return float(np.abs(fault.stamps(self._edges_s) - self._edges_s).max())
 
-    def _tried(self, fault: Fault) -> _Scored:
-        squares = self._residuals(fault) ** 2 / self._relations.variances
+    def _changed(self, fault: Fault) -> Cells:
+        if fault.kind in TIMING:
+            return {name: self._signals[name].means(fault.stamps(self._edges_s)) for name in fault.inputs}
+        return {name: fault.mended(self._cells[name].T, self._stated.to_body).T for name in fault.inputs}
+
+    def _relations_under(self, fault: Fault) -> Relations:
+        """What is allowed goes with the manoeuvres and the stated noise, so a long shift takes it along."""
+        if self._shift_s(fault) < EDGE_S or fault.span_s:
+            return self._relations
+        middles_s = self._edges_s[1:] - STEP_S / 2
+        scales = np.interp(fault.stamps(middles_s), middles_s, self._scales) if POSITION in fault.inputs else None
+        return Relations(self._cells | self._changed(fault), self._stated, self._scales if scales is None else scales)
+
+    def _tried(self, fault: Fault, relations: Relations | None = None) -> _Scored:
+        relations = relations or self._relations
+        squares = relations.residuals(self._changed(fault)) ** 2 / relations.variances
         jacobian = 0.0
         if fault.kind is Kind.SCALE and fault.values[0] < 0:  # the likelihood is that of the values as they were logged
             share = 1 - (1 - self._share(fault)) / np.maximum(squares, 1)  # what misfit remains may be its noise too
@@ -318,14 +332,46 @@ class _Search:
         found = [max(map(self._tried, family), key=_evidence) for family in candidates]
         found.sort(key=lambda each: -each.evidence)
         rough = [each for each in found if each.fault.kind is not Kind.AXES][:_REFINED]
-        fitted = [self._tried(self._fitted(each.fault)) for each in rough]
-        return [each for each in found if each.fault.kind is Kind.AXES] + [self._if_shown(each) for each in fitted]
+        fitted = [self._fitted(each.fault) for each in rough]
+        scored = [self._if_shown(self._tried(each, self._relations_under(each))) for each in fitted]
+        return [each for each in found if each.fault.kind is Kind.AXES] + scored
+
+    def _far_delays(self, groups: list[tuple[str, ...]]) -> Iterator[_Scored]:
+        """For each log, the shift that leaves the least misfit. A sample that it blanks is taken for a usual one."""
+
+        def misfit(fault: Fault) -> float:
+            costs = _costs(self._relations.residuals(self._changed(fault)) ** 2 / self._relations.variances)
+            return float(np.nan_to_num(costs, nan=usual).sum())
+
+        usual = np.nanmean(_costs(self._squares))
+        for inputs in filter(is_log, groups):
+            fault = self._fitted(min(far_delays(inputs), key=misfit))
+            # Few samples may be left that it shares with the stated clock, so each is scored on all of its own.
+            saved = np.nansum(self._costs) - np.nanmean(self._costs_under(fault)) * np.isfinite(self._costs).sum()
+            yield self._if_shown(_Scored(float(np.nan_to_num(saved)) - _PRICE, fault))
+
+    def _costs_under(self, fault: Fault) -> Array:
+        relations = self._relations_under(fault)
+        squares = relations.residuals(self._changed(fault)) ** 2 / relations.variances
+        return self._costs_at(squares, self._slack_of(squares))
+
+    def _is_determined(self, fault: Fault) -> bool:
+        """Whether the logs fit worse on both sides of a clock's value. One that only moves a bad stretch out of sight
+        is not: its neighbours do the same.
+        """
+        from_s, until_s = fault.span_s or (-np.inf, np.inf)
+        during = (self._seconds >= from_s) & (self._seconds < until_s)
+        step, own = min(_NEIGHBOUR_S / self._shift_s(fault), 1.0), self._costs_under(fault)
+        beside = (replace(fault, values=tuple(np.multiply(fault.values, 1 + each))) for each in (step, -step))
+        return all(_beyond_luck((self._costs_under(each) - own)[:, during]) > _PRICE / 2 for each in beside)
 
     def _if_shown(self, scored: _Scored) -> _Scored:
         """Two gains are no evidence. Shrinking an input shrinks its noise too, unless shrinking it further loses some.
         And wheels fall short of a path that its own noise has lengthened.
         """
         fault = scored.fault
+        if scored.evidence > 0 and fault.kind in TIMING:
+            return scored._replace(is_determined=self._is_determined(fault))
         if fault.inputs == (WHEELS,) and fault.kind not in TIMING and self._cells.keys() & set(GPS) == {POSITION}:
             speeds = self._cells[WHEELS].T
             added_mps = np.nanmean(fault.mended(speeds, self._stated.to_body) - speeds)
@@ -338,11 +384,11 @@ class _Search:
         return scored
 
     def _fitted(self, fault: Fault) -> Fault:
-        relations = self._relations
+        relations = self._relations_under(fault)
         from_s, until_s = fault.span_s or (-np.inf, np.inf)
         less_offsets = fault.kind not in (Kind.MOUNT, Kind.OFFSET)
         during = (relations.times_s > from_s + EDGE_S) & (relations.times_s < until_s - EDGE_S)
-        rows, columns = np.nonzero(np.isfinite(self._residuals(fault)) & during)
+        rows, columns = np.nonzero(np.isfinite(relations.residuals(self._changed(fault))) & during)
         if len(rows) < 30:
             return fault
         order = np.argsort(relations.times_s[columns], kind="stable")
@@ -350,7 +396,8 @@ class _Search:
         sigmas, zeros = np.sqrt(relations.variances[rows, columns]), np.zeros(len(rows))
 
         def misses(values: Values) -> Misses:
-            residuals = self._residuals(replace(fault, values=tuple(values.values())), less_offsets=less_offsets)
+            changed = self._changed(replace(fault, values=tuple(values.values())))
+            residuals = relations.residuals(changed, less_offsets=less_offsets)
             return Misses(np.nan_to_num(residuals[rows, columns] / sigmas), zeros, zeros, relations.times_s[columns])
 
         start = {str(number): value for number, value in enumerate(fault.values)}
