@@ -1,4 +1,6 @@
 """Finds which of a vehicle's logs disagrees with the others, and how. No reference enters here.
 
-`relations` says what sound logs have in common, `faults` what may be wrong with one, and `search` chooses.
+`faults` says what may be wrong with a log, and `evidence` how explanations are weighed. The IMU, the fixes and the
+wheels witness one another: `relations` says what they have in common, and `search` chooses. The `course` that they
+then agree on is the witness of what looks outwards: `outward` judges a `scanner` and a `lane` camera by it.
 """

@@ -1,7 +1,7 @@
 """What may be wrong with an input: each kind of fault as the change that undoes it, and the values to start from."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import combinations, product
 
@@ -11,7 +11,9 @@ from scipy.spatial.transform import Rotation
 from grimmsim.records import Array
 from grimmsim.sensing.diagnosis.relations import ACCEL, GYRO, POSITION, VELOCITY, WHEELS
 
+RANGES, AZIMUTHS, RATES, OFFSETS, HEADINGS = "ranges", "azimuths", "range rates", "offsets", "headings"
 IMU, GPS = (ACCEL, GYRO), (POSITION, VELOCITY)
+SCANS, LOOKS = (RANGES, AZIMUTHS, RATES), (OFFSETS, HEADINGS)  # all of a scanner, and of a lane camera
 
 
 class Kind(Enum):
@@ -25,7 +27,7 @@ class Kind(Enum):
     NORTH = auto()  # radians anticlockwise
     SCALE = auto()  # the logarithm of the factor
     OFFSET = auto()  # to take off the values
-    NOISE = auto()  # the density of further white noise
+    NOISE = auto()  # the density of further white noise; for a scanner or a lane camera, its sigma
     WANDER = auto()  # that of a further random walk
 
 
@@ -33,7 +35,16 @@ UNMENDABLE = (Kind.FROZEN, Kind.NOISE, Kind.WANDER)
 TIMING = (Kind.DELAY, Kind.CLOCK)
 
 _FACTORS = np.log([1.1, 1.6, 3.6, 10, 57.3])
-_OFFSETS = {ACCEL: 0.4, GYRO: 0.01, VELOCITY: 0.3, WHEELS: 0.5}  # the smallest worth trying, in the input's unit
+# The smallest worth trying, in the input's unit.
+_OFFSETS = {
+    ACCEL: 0.4,
+    GYRO: 0.01,
+    VELOCITY: 0.3,
+    WHEELS: 0.5,
+    RATES: 1.0,
+    HEADINGS: 0.03,
+}
+_NOISES = {RANGES: 1.0, AZIMUTHS: 0.03, RATES: 1.0, OFFSETS: 0.2, HEADINGS: 0.015}
 _DELAYS_S = np.array([0.1, 0.25, 0.5, 1, 2, 3])
 _FAR_DELAYS_S = np.arange(4.0, 41)
 
@@ -54,6 +65,19 @@ class Fault:
         """What the log's own clock reads at these instants."""
         delay_s, gain = self._clock
         return times_s * (1 + gain) + delay_s
+
+    def shift_s(self, end_s: float) -> float:
+        """How far it moves any stamp up to then."""
+        delay_s, gain = self._clock
+        return max(abs(delay_s), abs(delay_s + gain * end_s))
+
+    def covers(self, times_s: Array) -> Array:
+        from_s, until_s = self.span_s or (-np.inf, np.inf)
+        return (times_s >= from_s) & (times_s < until_s)
+
+    def mended_column(self, name: str, values: Array) -> Array:
+        """Of an input that has one axis, and need not be among its own."""
+        return self.mended(values.reshape(-1, 1), np.eye(1)).reshape(values.shape) if name in self.inputs else values
 
     def mended(self, values: Array, to_body: Array) -> Array:
         """(n, axes), in the sensor's own axes."""
@@ -97,39 +121,56 @@ class Fault:
 
 def families(inputs: tuple[str, ...], duration_s: float) -> Iterator[list[Fault]]:
     """The faults that these inputs may have together. Of each list, only the best is worth refining."""
-
-    def either_way(kind: Kind, sizes: Array, axis: int | None = None) -> list[Fault]:
-        return [Fault(kind, inputs, (size,), axis) for size in np.r_[sizes, -sizes].tolist()]
-
-    yield either_way(Kind.DELAY, _DELAYS_S)
+    yield _either_way(Kind.DELAY, inputs, _DELAYS_S)
     if is_log(inputs):
-        gains = np.r_[_DELAYS_S, -_DELAYS_S] / duration_s
-        yield [Fault(Kind.CLOCK, inputs, (0.0, gain)) for gain in gains.tolist()]
+        yield _either_way(Kind.CLOCK, inputs, _DELAYS_S / duration_s)
     yield from ([Fault(Kind.AXES, inputs, each)] for each in ([(-1,)] if inputs == (WHEELS,) else _orders()))
     if inputs == IMU:
         turns = [(0.0, 0.0, yaw) for yaw in np.radians([-135, -90, -45, -12, 12, 45, 90, 135, 180])]
         turns += [tuple(tilt * np.eye(3)[axis]) for axis in (0, 1) for tilt in (-0.15, 0.15)]
         yield [Fault(Kind.MOUNT, inputs, each) for each in turns]
         return
-    yield either_way(Kind.SCALE, _FACTORS)
+    yield _either_way(Kind.SCALE, inputs, _FACTORS)
     if inputs == (VELOCITY,):
-        yield either_way(Kind.NORTH, np.radians([3, 15, 45, 90, 150]))
+        yield _either_way(Kind.NORTH, inputs, np.radians([3, 15, 45, 90, 150]))
     for axis in range(3) if inputs != (WHEELS,) else ():
-        yield either_way(Kind.SCALE, _FACTORS[:3], axis)
+        yield _either_way(Kind.SCALE, inputs, _FACTORS[:3], axis)
     if inputs[0] in _OFFSETS:
         for each_axis in [None] if inputs == (WHEELS,) else [0, 1, 2]:
-            yield either_way(Kind.OFFSET, _OFFSETS[inputs[0]] * np.array([1, 4]), each_axis)
+            yield _either_way(Kind.OFFSET, inputs, _OFFSETS[inputs[0]] * np.array([1, 4]), each_axis)
+
+
+def outward_families(log: tuple[str, ...], inputs: tuple[str, ...], duration_s: float) -> Iterator[list[Fault]]:
+    """The same for a scanner or a lane camera, which has these of the inputs of its `log`."""
+    yield _either_way(Kind.DELAY, log, _DELAYS_S)
+    yield far_delays(log)
+    yield _either_way(Kind.CLOCK, log, _DELAYS_S / duration_s)
+    if log == LOOKS:
+        yield [Fault(Kind.AXES, log, (-1,))]
+    for name in inputs:
+        yield _either_way(Kind.SCALE, (name,), _FACTORS)
+        yield [Fault(Kind.NOISE, (name,), (_NOISES[name] * 3**step,)) for step in range(4)]
+        if name != RANGES:
+            yield [Fault(Kind.AXES, (name,), (-1,))]
+        if name == AZIMUTHS:
+            yield _either_way(Kind.OFFSET, (name,), np.radians([8, 15, 30, 45, 90, 135, 180]))
+        elif name in _OFFSETS:
+            yield _either_way(Kind.OFFSET, (name,), _OFFSETS[name] * np.array([1, 3, 9]))
+
+
+def _either_way(kind: Kind, inputs: tuple[str, ...], sizes: Array, axis: int | None = None) -> list[Fault]:
+    first = (0.0,) if kind is Kind.CLOCK else ()
+    return [Fault(kind, inputs, (*first, size), axis) for size in np.r_[sizes, -sizes].tolist()]
 
 
 def far_delays(inputs: tuple[str, ...]) -> list[Fault]:
     """Such as between GPS time and UTC."""
-    fault = Fault(Kind.DELAY, inputs, ())
-    return [replace(fault, values=(each,)) for each in np.r_[_FAR_DELAYS_S, -_FAR_DELAYS_S].tolist()]
+    return _either_way(Kind.DELAY, inputs, _FAR_DELAYS_S)
 
 
 def is_log(inputs: tuple[str, ...]) -> bool:
     """Whether they may be all that one file holds, and so have a clock of their own."""
-    return inputs in (IMU, GPS, (POSITION,), (WHEELS,))
+    return inputs in (IMU, GPS, (POSITION,), (WHEELS,), SCANS, LOOKS)
 
 
 def _orders() -> Iterator[tuple[int, ...]]:

@@ -36,19 +36,19 @@ LEVEL, UP = 0, 2  # the noise of east and north counts as one
 
 _HALVINGS = (2, 3, 4, 5)  # of the cells' rate, for each spline
 _BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16
-_SLOWEST_MPS = 2.0  # that shows a direction
+SLOWEST_MPS = 2.0  # that shows a direction
 _FASTEST_REVERSE_MPS = 6.0
 _DIRECTION_NOISE_MPS = 0.4
 
 # What sound logs of a real vehicle may differ by. Our values.
 _TIMING_S = 0.03
-_SCALE = 0.02
+SCALE = 0.02
 _PIVOT = 0.35  # from the centre to the point that does not slip, over the vehicle's length
 _BETWEEN_FIXES_PER_S2 = 0.15  # the share of a manoeuvre that a spline misses, over the fixes' period squared
 _SLIP_RAD_PER_MPS2 = 0.005
 _LEAN_RAD_PER_MPS2 = 0.008
 _LOAD_RAD, _CAMBER_RAD, _GRADE_RAD, _SWAY_RAD = np.radians([2.0, 2.0, 4.0, 0.7])
-_GYRO_BIAS_RADPS = np.radians(0.3)
+GYRO_BIAS_RADPS = np.radians(0.3)
 _HEAVE_MPS2 = 0.25
 _CREEP_MPS = 0.03
 
@@ -101,6 +101,16 @@ class Stated:
     arm_m: float = 0.0  # how far the sensors lie from the centre, at the most
     city: Multipath | None = None  # filters then expect bad stretches of fixes, and weigh them
     scatter: float = 0.0  # the density of the positions' white noise, as they show it themselves
+    lasting_m: float = 0.0  # the sigma of the positions' slow error
+
+    @property
+    def smoothing_s(self) -> float:
+        """The width s of the Gaussian under which the positions show a direction.
+
+        It leaves a variance of q^2 / (4 sqrt(pi) s^3) in the rate of white noise of density q.
+        """
+        scatter = max(self.scatter, self.densities.get((POSITION, LEVEL), 0.0))
+        return max(STEP_S, (scatter**2 / (4 * np.pi**0.5 * _DIRECTION_NOISE_MPS**2)) ** (1 / 3))
 
 
 class Track(NamedTuple):
@@ -112,6 +122,7 @@ class Track(NamedTuple):
     steady_speed: Array  # smoothed, to multiply or divide by
     steady_turn: Array
     size: Array  # of the smoothed speed, which is known even where its direction is not
+    ahead: Array  # that direction, as east + i north
 
 
 class Allowance(NamedTuple):
@@ -135,14 +146,20 @@ def track_of(velocity: Array, smoothing_s: float) -> Track:
     east, north = gaussian_filter1d(velocity[:2], smoothing_s / STEP_S, truncate=3, mode="constant", cval=np.nan)
     size = np.hypot(east, north)
     moving = np.zeros(len(size), bool)
-    for first, end in runs(size > _SLOWEST_MPS):
+    for first, end in runs(size > SLOWEST_MPS):
         moving[first:end] = size[first:end].max() > _FASTEST_REVERSE_MPS
     steady = np.where(moving, size, np.nan)
     ahead = (east + 1j * north) * (1 / steady)
     along = level * ahead.conjugate()
     turn = np.full(len(steady), np.nan)
     turn[1:-1] = np.angle(ahead[2:] * ahead[:-2].conjugate()) / (2 * STEP_S)
-    return Track(along.real, turn + rate(along.imag / steady), velocity[2] / steady, steady, turn, size)
+    return Track(along.real, turn + rate(along.imag / steady), velocity[2] / steady, steady, turn, size, ahead)
+
+
+def slip_of(speed: Array, turn: Array, stated: Stated) -> Array:
+    """How far a sensor's motion may point from the body's axis."""
+    pivoting = (_PIVOT * stated.length_m + stated.arm_m) / np.maximum(np.abs(speed), SLOWEST_MPS)
+    return (pivoting + _SLIP_RAD_PER_MPS2 * speed) * turn
 
 
 class Relations:
@@ -152,9 +169,6 @@ class Relations:
         """`noise_scales` multiplies the fixes' white noise in each cell."""
         self._stated = stated
         self._cells = cells
-        scatter = max(stated.scatter, stated.densities.get((POSITION, LEVEL), 0.0))
-        # A Gaussian of width s leaves a variance of q^2 / (4 sqrt(pi) s^3) in the rate of white noise of density q.
-        self._smoothing_s = max(STEP_S, (scatter**2 / (4 * np.pi**0.5 * _DIRECTION_NOISE_MPS**2)) ** (1 / 3))
         self._tracks: dict[str, Track] = {}
         self._tracks = self._tracks_of(cells)
         self._has_heights = {name: np.isfinite(track.grade).any() for name, track in self._tracks.items()}
@@ -218,7 +232,7 @@ class Relations:
 
     def lengthening_mps(self) -> float:
         """Noise makes the positions' path longer: by about the speed that it gains when smoothed half as much."""
-        finer = track_of(rate(self._cells[POSITION]), self._smoothing_s / 2)
+        finer = track_of(rate(self._cells[POSITION]), self._stated.smoothing_s / 2)
         gained = finer.steady_speed - self._tracks[POSITION].steady_speed
         return abs(float(np.nansum(gained))) / max(np.isfinite(gained).sum(), 1)
 
@@ -228,14 +242,14 @@ class Relations:
             if cells[name] is self._cells[name] and name in self._tracks:
                 tracks[name] = self._tracks[name]
             elif name == POSITION:
-                tracks[name] = track_of(rate(cells[name]), self._smoothing_s)
+                tracks[name] = track_of(rate(cells[name]), self._stated.smoothing_s)
             else:
                 tracks[name] = track_of(cells[name], STEP_S)
         if WHEELS in cells:
             speed = cells[WHEELS][0]
             turn = self._stated.to_body[2] @ cells[GYRO] if GYRO in cells else speed * np.nan
-            steered = np.where(np.abs(speed) > _SLOWEST_MPS, turn, np.nan)  # at a crawl, a turn tells no sideways force
-            tracks[WHEELS] = Track(speed, steered, speed * np.nan, speed, turn, np.abs(speed))
+            steered = np.where(np.abs(speed) > SLOWEST_MPS, turn, np.nan)  # at a crawl, a turn tells no sideways force
+            tracks[WHEELS] = Track(speed, steered, speed * np.nan, speed, turn, np.abs(speed), speed * np.nan)
         return tracks
 
     def _series(self, cells: Cells) -> Iterator[tuple[str, Array]]:
@@ -262,7 +276,7 @@ class Relations:
 
     def _allowances(self) -> Iterator[tuple[str, Allowance]]:
         stated, cells = self._stated, self._cells
-        gyro_bias = _GYRO_BIAS_RADPS + 3 * stated.gyro_bias_radps
+        gyro_bias = GYRO_BIAS_RADPS + 3 * stated.gyro_bias_radps
         tilt = G * (_LOAD_RAD + 3 * stated.mount_rad) + 3 * stated.accel_bias_mps2
         if VELOCITY in cells:
             for axis, name in enumerate(("east", "north", "up")):
@@ -273,20 +287,19 @@ class Relations:
             speed, turn = track.steady_speed, track.steady_turn
             forward, lateral = rate(speed), speed * turn
             swing = stated.arm_m * turn
-            slip = (_PIVOT * stated.length_m + stated.arm_m) * turn / np.maximum(np.abs(speed), _SLOWEST_MPS)
-            slip += _SLIP_RAD_PER_MPS2 * lateral
+            slip = slip_of(speed, turn, stated)
             askew = stated.mount_rad * 2
             if WHEELS in cells and name != WHEELS:
                 by_order = [_noises(name, order, 1.0) + _noises(WHEELS, order, 1.0) for order in (0, 1)]
-                scaled = (_SCALE / 2 + 2 * stated.wheel_scale) * speed
-                crawl = np.isnan(speed) * _SLOWEST_MPS / 2  # noise adds to a speed that has no direction
+                scaled = (SCALE / 2 + 2 * stated.wheel_scale) * speed
+                crawl = np.isnan(speed) * SLOWEST_MPS / 2  # noise adds to a speed that has no direction
                 apart = [scaled, _TIMING_S * forward, swing, speed * slip**2]
                 yield f"speed by {name}", Allowance(by_order[0], [_CREEP_MPS, crawl, *apart])
                 yield f"pace by {name}", Allowance(by_order[1], [_CREEP_MPS, *map(rate, apart)])
             if GYRO not in cells:
                 continue
             missed = _BETWEEN_FIXES_PER_S2 * stated.fix_period_s**2
-            scale = _SCALE + (2 * stated.wheel_scale if name == WHEELS else missed)
+            scale = SCALE + (2 * stated.wheel_scale if name == WHEELS else missed)
             ahead = [scale * forward, _TIMING_S * rate(forward), slip * lateral, askew * lateral, rate(swing)]
             side = [scale * lateral, _TIMING_S * rate(lateral), slip * forward, askew * forward, rate(swing)]
             if name == WHEELS:

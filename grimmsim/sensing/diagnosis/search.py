@@ -1,13 +1,8 @@
-"""Chooses the faults under which a vehicle's logs are most likely, one after another.
+"""Chooses the faults under which a vehicle's IMU, fixes and wheels are most likely, one after another.
 
-A sample of a relation that is z sigmas from zero costs the negative logarithm of Student's density,
-
-    (nu + 1) / 2 log(1 + max(z^2 - 1, 0) / nu) + log sigma
-
-so a fit within one sigma earns nothing more. Stated noise is seldom exact, so each relation's sigma may grow by some
-factor at no price. A fault's evidence is the cost that it saves, over the whole drive or over the stretch in which it
-saves most, less a price for each number that it frees. Only the inputs of relations that misfit are tried. To free an
-input's noise is as good as leaving it out, and that explains whatever no other fault does.
+Only the inputs of relations that misfit are tried. To free an input's noise is as good as leaving it out, and that
+explains whatever no other fault does. In a city, reflections are a rival of every fault: each spell of the drive has
+them at their likeliest size, at the price that the stated tail puts on that size.
 """
 
 from collections.abc import Iterator, Mapping
@@ -18,8 +13,25 @@ from typing import NamedTuple
 import numpy as np
 
 from grimmsim.core.likelihood import Misses, Unknown, Values, most_likely
-from grimmsim.motion.recorded.spline import runs
 from grimmsim.records import Array
+from grimmsim.sensing.diagnosis.course import Course, course_of
+from grimmsim.sensing.diagnosis.evidence import (
+    EDGE_S,
+    HELD_SAMPLES,
+    PRICE,
+    SLACK,
+    WEIGHT,
+    Finding,
+    Scored,
+    best_of,
+    best_stretch,
+    chosen,
+    holds,
+    is_determined,
+    scored,
+    scored_throughout,
+    student_costs,
+)
 from grimmsim.sensing.diagnosis.faults import GPS, IMU, TIMING, UNMENDABLE, Fault, Kind, families, far_delays, is_log
 from grimmsim.sensing.diagnosis.relations import (
     ACCEL,
@@ -39,20 +51,10 @@ from grimmsim.sensing.diagnosis.relations import (
     medians,
 )
 
-EDGE_S = 2.0  # how well the ends of a stretch are known
-
-_DEGREES = 8.0  # Student's nu
-_WEIGHT = 0.7  # of a sample, since neighbouring splines overlap
-_PRICE = 8.0  # of a freed number, in the logarithm of the odds
-_SLACK = 2.0  # the factor by which a sigma may grow at no price
 _USUAL_COST = 0.45  # that a sample of a sound log stays below, on average
 _MEDIAN_SQUARE = 0.455  # of a standard normal
-_TIE = 0.03  # explanations tie within a price and this share of the evidence, since the relations are not exact
-_LUCK_SIGMAS = 5.0  # ample, as neighbouring samples are alike
-_LONGEST_SLIP_S = 3.9  # of a delay over a stretch; a longer one would only put a calmer stretch in its place
-_NEIGHBOUR_S = 4.0  # a clock that is this much further off must fit worse
 _MOST_FAULTS = 6
-_HELD_S, _HELD_SAMPLES, _MOVING_MPS = 3.0, 8, 2.0
+_MOVING_MPS = 2.0
 _SPELL_S = 4  # over which a city's errors count as of one size
 _TAIL_SIGMAS = (0.0, 1.0, 2.0, 3.0)  # of the logarithm of that size
 _MOST_DENSITY = {ACCEL: 8.0, GYRO: 1.0}  # an IMU cannot miss more motion than a vehicle can make
@@ -61,43 +63,29 @@ _SHORTEST_S = 10.0
 _PREFERRED = (IMU, (WHEELS,), (VELOCITY,), (GYRO,), (ACCEL,), GPS, (POSITION,))  # to blame, where they tie
 
 
-class Finding(NamedTuple):
-    fault: Fault
-    rivals: list[Fault]  # that explain the logs as well
-    is_open: bool = False  # the logs disagree, but do not show how to mend them
-
-    @property
-    def covered(self) -> list[Fault]:
-        """What to act on. Where either of two inputs may be noisy throughout, filters should doubt both."""
-        noisy = [each for each in (self.fault, *self.rivals) if each.kind in UNMENDABLE and each.span_s is None]
-        return noisy if self.fault in noisy else [self.fault]
+class Verdict(NamedTuple):
+    findings: list[Finding]  # each is of the logs as the ones before it left them
+    course: Course | None  # that they then agree on, if they do
 
 
-class _Scored(NamedTuple):
-    evidence: float
-    fault: Fault
-    is_determined: bool = True  # one that is not accuses nobody, but may keep a worse explanation from being taken
-
-
-def diagnose(signals: Mapping[str, Signal], stated: Stated, noise_scales: Signal | None, end_s: float) -> list[Finding]:
-    """The faults from time zero to `end_s`. Each is of the logs as the ones before it left them."""
+def diagnose(signals: Mapping[str, Signal], stated: Stated, noise_scales: Signal | None, end_s: float) -> Verdict:
+    """From time zero to `end_s`."""
     signals, findings = dict(signals), list[Finding]()
-    if end_s < _SHORTEST_S or len(signals.keys() - {ACCEL}) < 2:
-        return []
+    most_faults = _MOST_FAULTS if end_s >= _SHORTEST_S and len(signals.keys() - {ACCEL}) > 1 else 0
     edges_s = np.arange(0.0, end_s, STEP_S)
     scales = np.nan_to_num(noise_scales.means(edges_s)[0], nan=1.0) if noise_scales else np.ones(len(edges_s) - 1)
-    while len(findings) < _MOST_FAULTS and (finding := _Search(signals, stated, edges_s, scales).best()):
+    while len(findings) < most_faults and (finding := _Search(signals, stated, edges_s, scales).best()):
         findings.append(finding)
         fault = finding.fault
         if finding.is_open:
-            break
+            return Verdict(findings, None)
         if fault.kind in UNMENDABLE and fault.span_s is None:
             for each in finding.covered:
                 raised = {key: float(np.hypot(stated.densities[key], each.values[0])) for key in _channels(each)}
                 stated = replace(stated, densities={**stated.densities, **raised})
         else:
             signals |= {name: _after(fault, signals[name], stated) for name in fault.inputs}
-    return findings
+    return Verdict(findings, course_of(signals, stated, end_s))
 
 
 def _after(fault: Fault, signal: Signal, stated: Stated) -> Signal:
@@ -113,44 +101,6 @@ def _channels(fault: Fault) -> list[Channel]:
     name = WANDER if fault.kind is Kind.WANDER else fault.inputs[0]
     by_axis = [0, 1, 2] if name in IMU else [0] if name == WHEELS else [LEVEL, LEVEL, UP]
     return [(name, axis) for axis in (sorted(set(by_axis)) if fault.axis is None else [by_axis[fault.axis]])]
-
-
-def _costs(squares: Array) -> Array:
-    return _WEIGHT * (_DEGREES + 1) / 2 * np.log1p(np.maximum(squares - 1, 0) / _DEGREES)
-
-
-def _beyond_luck(gains: Array) -> float:
-    """Their sum, less what chance may give: a change that only shuffles residuals loses as often as it gains."""
-    return float(np.nansum(gains) - _LUCK_SIGMAS * np.sqrt(np.nansum(np.minimum(gains, 0) ** 2)))
-
-
-def _best_stretch(gains: Array) -> tuple[float, int, int]:
-    """The largest sum of neighbours, with its first index and its end."""
-    totals = np.r_[0, np.cumsum(gains)]
-    end = int(np.argmax(totals - np.minimum.accumulate(totals)))
-    first = end - int(np.argmin(totals[end::-1]))
-    return float(totals[end] - totals[first]), first, end
-
-
-def _evidence(scored: _Scored) -> float:
-    return scored.evidence
-
-
-def _holds(times_s: Array, values: Array) -> list[tuple[float, float]]:
-    """When a noisy channel keeps one value for long. A clipped or a coarse one has other reasons to."""
-    repeats = np.diff(values) == 0
-    holds = [(first, last) for first, last in runs(repeats) if last - first >= _HELD_SAMPLES]
-    holds = [(first, last) for first, last in holds if times_s[last] - times_s[first] > _HELD_S]
-    elsewhere = np.isfinite(np.diff(values))
-    for first, last in holds:
-        elsewhere[first:last] = False
-    if not holds or elsewhere.sum() < 3 * _HELD_SAMPLES or repeats[elsewhere].mean() > 1 / 3:
-        return []
-    steps = np.diff(values)[elsewhere]
-    if np.mean(steps[1:] * steps[:-1] < -1e-14) < 0.05:  # noise often turns about, and a computed signal seldom
-        return []
-    limit = 0.999 * np.nanmax(np.abs(values))
-    return [(times_s.item(first), times_s.item(last)) for first, last in holds if abs(values[first]) < limit]
 
 
 class _Search:
@@ -174,42 +124,28 @@ class _Search:
         return Finding(frozen, [])
 
     def _likeliest(self) -> Finding | None:
-        excess = np.nan_to_num(_costs(self._squares) - _WEIGHT * _USUAL_COST)
-        misfits = np.array([_best_stretch(np.bincount(self._seconds, each))[0] for each in excess])
-        misfits = np.maximum(misfits - _PRICE / 2, 0.0)  # each relation has its worst stretch by chance
-        if misfits.sum() < _PRICE:
+        excess = np.nan_to_num(student_costs(self._squares) - WEIGHT * _USUAL_COST)
+        misfits = np.array([best_stretch(np.bincount(self._seconds, each))[0] for each in excess])
+        misfits = np.maximum(misfits - PRICE / 2, 0.0)  # each relation has its worst stretch by chance
+        if misfits.sum() < PRICE:
             return None
         sensitivities = self._relations.sensitivities.items()
         suspects = {name for (name, _), unit in sensitivities if misfits[unit.any(axis=1)].sum() > misfits.sum() / 3}
         groups = [each for each in _PREFERRED if suspects & set(each) and set(each) < self._signals.keys()]
         unmended = list(self._noise_faults(suspects))
-        scored = self._refined([family for each in groups for family in families(each, self._edges_s[-1])])
-        scored += self._far_delays(groups)
-        return self._chosen(scored + unmended)
-
-    def _chosen(self, scored: list[_Scored]) -> Finding | None:
-        if (most := max((each.evidence for each in scored if each.is_determined), default=0.0)) <= 0:
-            return None
-        if (likeliest := max(scored, key=_evidence)).evidence * (1 - _TIE) - _PRICE / 2 > most:
-            return Finding(likeliest.fault, [], is_open=True)
-        tied = [each for each in scored if each.is_determined and each.evidence > max(most * (1 - _TIE) - _PRICE / 2, 0)]
-
-        def preference(each: _Scored) -> tuple[float, ...]:
-            fault = each.fault
-            simplicity = fault.kind in UNMENDABLE, fault.kind is Kind.NOISE, fault.span_s is not None
-            return *simplicity, fault.parameters, _PREFERRED.index(fault.inputs), -each.evidence
-
-        best, *others = (each.fault for each in sorted(tied, key=preference))
-        rivals = {each.inputs: each for each in reversed(others) if not set(each.inputs) & set(best.inputs)}
-        is_expected = self._stated.city and best.inputs[0] in GPS and best.kind in UNMENDABLE  # so far likelier
-        return Finding(best, [] if is_expected else list(rivals.values())[::-1])
+        found = self._refined([family for each in groups for family in families(each, self._edges_s[-1])])
+        found += self._far_delays(groups)
+        finding = chosen(found + unmended, _PREFERRED)
+        if finding and self._stated.city and finding.fault.inputs[0] in GPS and finding.fault.kind in UNMENDABLE:
+            return finding._replace(rivals=[])  # among buildings, straying fixes are far likelier than any rival
+        return finding
 
     def _slack_of(self, squares: Array) -> Array:
         """The factor on each sample's variance that suits its relation and its spline."""
         slack = np.ones(squares.shape)
         for spline in np.unique(self._relations.splines):
             chosen = self._relations.splines == spline
-            slack[:, chosen] = np.nan_to_num(medians(squares[:, chosen]) / _MEDIAN_SQUARE).clip(1, _SLACK**2)
+            slack[:, chosen] = np.nan_to_num(medians(squares[:, chosen]) / _MEDIAN_SQUARE).clip(1, SLACK**2)
         return slack
 
     def _reflections(self) -> tuple[Array, Array]:
@@ -224,7 +160,7 @@ class _Search:
     def _costs_at(self, squares: Array, factors: Array) -> Array:
         """Each sample's, with these factors on the variances. In a city, each spell has its likeliest reflections."""
         factors = factors + self._added
-        costs = _costs(squares / factors) + _WEIGHT * np.log(factors) / 2
+        costs = student_costs(squares / factors) + WEIGHT * np.log(factors) / 2
         if len(costs) == 1:
             return costs[0]
         spells = self._seconds // _SPELL_S
@@ -232,26 +168,15 @@ class _Search:
         likeliest, counts = totals.argmin(axis=0)[spells], np.bincount(spells, np.isfinite(squares).sum(axis=0))
         return costs[likeliest, :, np.arange(len(spells))].T + self._priors[likeliest] / np.maximum(counts[spells], 1)
 
-    def _scored(self, fault: Fault, whole: Array, part: Array) -> _Scored:
+    def _scored(self, fault: Fault, whole: Array, part: Array) -> Scored:
         """From each sample's cost if the fault lasts throughout, and if it holds only there."""
-        total = np.nansum if fault.kind in UNMENDABLE else _beyond_luck
-        throughout = _Scored(float(total(self._costs - whole)) - _PRICE * fault.parameters, fault)
         if self._stated.city and fault.inputs[0] in GPS:  # bad stretches are expected of these, and are no fault
             # A change may fit some reflections by luck, so it must save more misfit than it leaves.
             left = 0.0 if fault.kind in UNMENDABLE else float(whole[np.isfinite(self._costs - whole)].sum())
-            return _Scored(throughout.evidence - left, fault)
-        if fault.kind is Kind.CLOCK or (fault.kind is Kind.DELAY and abs(fault.values[0]) > _LONGEST_SLIP_S):
-            return throughout
-        gains = self._costs - part
-        _, first, end = _best_stretch(np.bincount(self._seconds, np.nansum(gains, axis=0)))
-        fault = replace(fault, span_s=(float(first), float(end)))
-        if fault.kind is Kind.DELAY and end - first < 2 * (abs(fault.values[0]) + EDGE_S):
-            return throughout
-        within = (self._seconds >= first) & (self._seconds < end)
-        during = _Scored(float(total(gains[:, within])) - _PRICE * fault.parameters, fault)
-        return during if during.evidence * (1 - _TIE) > throughout.evidence else throughout
+            return Scored(scored_throughout(fault, self._costs - whole).evidence - left, fault)
+        return scored(fault, self._seconds, self._costs - whole, self._costs - part)
 
-    def _noise_faults(self, suspects: set[str]) -> Iterator[_Scored]:
+    def _noise_faults(self, suspects: set[str]) -> Iterator[Scored]:
         """For each input and each of its axes, the best further noise."""
         for name in (each for each in self._signals if each in suspects):
             axes = [None, 0, 1, 2] if name in IMU else [None] if name == WHEELS else [None, LEVEL, UP]
@@ -259,15 +184,15 @@ class _Search:
                 fault = Fault(kind, (name,), (), axis)
                 unit = sum(self._relations.sensitivities.get(each, 0.0) for each in _channels(fault))
                 unit = unit / self._relations.variances
-                if (seen := (unit > 0) & (self._squares > _SLACK**2)).any():
+                if (seen := (unit > 0) & (self._squares > SLACK**2)).any():
                     least, most = np.log2(np.percentile(self._squares[seen] / unit[seen], [2, 98])) / 2
                     most = min(most, np.log2(_MOST_DENSITY.get(name, np.inf)))
                     least = min(least, most)
                     densities = (2.0 ** np.linspace(least - 2, most, 10)).tolist()
                     tried = (self._with_noise(replace(fault, values=(each,)), each**2 * unit) for each in densities)
-                    yield max(tried, key=_evidence)
+                    yield best_of(tried)
 
-    def _with_noise(self, fault: Fault, added: Array) -> _Scored:
+    def _with_noise(self, fault: Fault, added: Array) -> Scored:
         """`added` is a share of each sample's variance."""
         whole = self._costs_at(self._squares, self._slack_of(self._squares / (1 + added)) * (1 + added))
         return self._scored(fault, whole, self._costs_at(self._squares, self._slack + added))
@@ -275,10 +200,10 @@ class _Search:
     def _frozen(self) -> Iterator[Fault]:
         """A value that changes at most samples holds for seconds by no chance, unless the vehicle stands."""
         for name, signal in self._signals.items():
-            holds = [_holds(signal.times_s, each) for each in signal.values.T] if name != POSITION else []
-            for axis, spans_s in enumerate(holds):
+            held = [holds(signal.times_s, each) for each in signal.values.T] if name != POSITION else []
+            for axis, spans_s in enumerate(held):
                 for span_s in (each for each in spans_s if self._moves(*each)):
-                    is_shared = all(span_s in others for others in holds)
+                    is_shared = all(span_s in others for others in held)
                     yield Fault(Kind.FROZEN, (name,), (0.0,), None if is_shared else axis, span_s)
 
     def _moves(self, from_s: float, until_s: float) -> bool:
@@ -287,15 +212,11 @@ class _Search:
         if WHEELS in self._cells and (np.abs(self._cells[WHEELS][0, during]) > _MOVING_MPS).any():
             return True
         places = self._cells.get(POSITION, np.full((2, len(during)), np.nan))[:2, during]
-        if (places := places[:, np.isfinite(places[0])]).shape[1] < _HELD_SAMPLES:
+        if (places := places[:, np.isfinite(places[0])]).shape[1] < HELD_SAMPLES:
             return False
         early, late = (np.median(half, axis=1) for half in np.array_split(places, 2, axis=1))
         noise_m = 6 * max(self._stated.scatter, self._stated.densities[POSITION, LEVEL])
         return bool(np.hypot(*(late - early)) > _MOVING_MPS * STEP_S * places.shape[1] / 2 + noise_m)
-
-    def _shift_s(self, fault: Fault) -> float:
-        """How far it moves any stamp."""
-        return float(np.abs(fault.stamps(self._edges_s) - self._edges_s).max())
 
     def _changed(self, fault: Fault) -> Cells:
         if fault.kind in TIMING:
@@ -304,19 +225,19 @@ class _Search:
 
     def _relations_under(self, fault: Fault) -> Relations:
         """What is allowed goes with the manoeuvres and the stated noise, so a long shift takes it along."""
-        if self._shift_s(fault) < EDGE_S or fault.span_s:
+        if fault.shift_s(self._edges_s[-1]) < EDGE_S or fault.span_s:
             return self._relations
         middles_s = self._edges_s[1:] - STEP_S / 2
         scales = np.interp(fault.stamps(middles_s), middles_s, self._scales) if POSITION in fault.inputs else None
         return Relations(self._cells | self._changed(fault), self._stated, self._scales if scales is None else scales)
 
-    def _tried(self, fault: Fault, relations: Relations | None = None) -> _Scored:
+    def _tried(self, fault: Fault, relations: Relations | None = None) -> Scored:
         relations = relations or self._relations
         squares = relations.residuals(self._changed(fault)) ** 2 / relations.variances
         jacobian = 0.0
         if fault.kind is Kind.SCALE and fault.values[0] < 0:  # the likelihood is that of the values as they were logged
             share = 1 - (1 - self._share(fault)) / np.maximum(squares, 1)  # what misfit remains may be its noise too
-            jacobian = _WEIGHT / 2 * np.log1p(share * np.expm1(-2 * fault.values[0]))
+            jacobian = WEIGHT / 2 * np.log1p(share * np.expm1(-2 * fault.values[0]))
         whole, part = (self._costs_at(squares, slack) + jacobian for slack in (self._slack_of(squares), self._slack))
         return self._scored(replace(fault, span_s=None), whole, part)
 
@@ -327,61 +248,45 @@ class _Search:
         made = [densities[each] ** 2 * unit for each, unit in relations.sensitivities.items() if each in channels]
         return sum(made) / relations.variances
 
-    def _refined(self, candidates: list[list[Fault]]) -> list[_Scored]:
+    def _refined(self, candidates: list[list[Fault]]) -> list[Scored]:
         """The best of each family. The few best of those have their values fitted."""
-        found = [max(map(self._tried, family), key=_evidence) for family in candidates]
+        found = [best_of(map(self._tried, family)) for family in candidates]
         found.sort(key=lambda each: -each.evidence)
         rough = [each for each in found if each.fault.kind is not Kind.AXES][:_REFINED]
         fitted = [self._fitted(each.fault) for each in rough]
-        scored = [self._if_shown(self._tried(each, self._relations_under(each))) for each in fitted]
-        return [each for each in found if each.fault.kind is Kind.AXES] + scored
+        shown = [self._if_shown(self._tried(each, self._relations_under(each))) for each in fitted]
+        return [each for each in found if each.fault.kind is Kind.AXES] + shown
 
-    def _far_delays(self, groups: list[tuple[str, ...]]) -> Iterator[_Scored]:
+    def _far_delays(self, groups: list[tuple[str, ...]]) -> Iterator[Scored]:
         """For each log, the shift that leaves the least misfit. A sample that it blanks is taken for a usual one."""
 
         def misfit(fault: Fault) -> float:
-            costs = _costs(self._relations.residuals(self._changed(fault)) ** 2 / self._relations.variances)
+            costs = student_costs(self._relations.residuals(self._changed(fault)) ** 2 / self._relations.variances)
             return float(np.nan_to_num(costs, nan=usual).sum())
 
-        usual = np.nanmean(_costs(self._squares))
+        usual = np.nanmean(student_costs(self._squares))
         for inputs in filter(is_log, groups):
             fault = self._fitted(min(far_delays(inputs), key=misfit))
             # Few samples may be left that it shares with the stated clock, so each is scored on all of its own.
             saved = np.nansum(self._costs) - np.nanmean(self._costs_under(fault)) * np.isfinite(self._costs).sum()
-            yield self._if_shown(_Scored(float(np.nan_to_num(saved)) - _PRICE, fault))
+            yield self._if_shown(Scored(float(np.nan_to_num(saved)) - PRICE, fault))
 
     def _costs_under(self, fault: Fault) -> Array:
         relations = self._relations_under(fault)
         squares = relations.residuals(self._changed(fault)) ** 2 / relations.variances
         return self._costs_at(squares, self._slack_of(squares))
 
-    def _is_determined(self, fault: Fault) -> bool:
-        """Whether the logs fit worse on both sides of a clock's value. One that only moves a bad stretch out of sight
-        is not: its neighbours do the same.
-        """
-        from_s, until_s = fault.span_s or (-np.inf, np.inf)
-        during = (self._seconds >= from_s) & (self._seconds < until_s)
-        step, own = min(_NEIGHBOUR_S / self._shift_s(fault), 1.0), self._costs_under(fault)
-        beside = (replace(fault, values=tuple(np.multiply(fault.values, 1 + each))) for each in (step, -step))
-        return all(_beyond_luck((self._costs_under(each) - own)[:, during]) > _PRICE / 2 for each in beside)
-
-    def _if_shown(self, scored: _Scored) -> _Scored:
-        """Two gains are no evidence. Shrinking an input shrinks its noise too, unless shrinking it further loses some.
-        And wheels fall short of a path that its own noise has lengthened.
-        """
-        fault = scored.fault
-        if scored.evidence > 0 and fault.kind in TIMING:
-            return scored._replace(is_determined=self._is_determined(fault))
+    def _if_shown(self, found: Scored) -> Scored:
+        """Wheels fall short of a path that its own noise has lengthened, and that is no evidence."""
+        fault = found.fault
         if fault.inputs == (WHEELS,) and fault.kind not in TIMING and self._cells.keys() & set(GPS) == {POSITION}:
             speeds = self._cells[WHEELS].T
             added_mps = np.nanmean(fault.mended(speeds, self._stated.to_body) - speeds)
-            if 0 < added_mps < _SLACK * self._relations.lengthening_mps():
-                return _Scored(0.0, fault)
-        if fault.kind is Kind.SCALE and fault.values[0] < 0:
-            further = self._tried(replace(fault, values=(fault.values[0] - 1,)))
-            if further.evidence > scored.evidence - _PRICE:
-                return _Scored(0.0, fault)
-        return scored
+            if 0 < added_mps < SLACK * self._relations.lengthening_mps():
+                return Scored(0.0, fault)
+        return found._replace(
+            is_determined=found.evidence > 0 and is_determined(fault, self._seconds, self._costs_under)
+        )
 
     def _fitted(self, fault: Fault) -> Fault:
         relations = self._relations_under(fault)
@@ -405,4 +310,4 @@ class _Search:
             name: Unknown(prior=start[name], prior_sigma=10 * stride, nudge=stride / 100, stride=stride)
             for name, stride in zip(start, fault.strides, strict=True)
         }
-        return replace(fault, values=tuple(most_likely(misses, unknowns, start, {0: _WEIGHT}).values.values()))
+        return replace(fault, values=tuple(most_likely(misses, unknowns, start, {0: WEIGHT}).values.values()))

@@ -1,10 +1,27 @@
 """A fault in plain words: what is wrong, and the key that would state it."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from grimmsim.records import Array
-from grimmsim.sensing.diagnosis.faults import GPS, IMU, Fault, Kind
+from grimmsim.sensing.diagnosis.evidence import Finding
+from grimmsim.sensing.diagnosis.faults import (
+    AZIMUTHS,
+    GPS,
+    HEADINGS,
+    IMU,
+    LOOKS,
+    OFFSETS,
+    RANGES,
+    RATES,
+    SCANS,
+    TIMING,
+    Fault,
+    Kind,
+    is_log,
+)
 from grimmsim.sensing.diagnosis.relations import ACCEL, GYRO, POSITION, VELOCITY, WHEELS
 
 _SUBJECTS = {
@@ -15,10 +32,36 @@ _SUBJECTS = {
     (POSITION,): "the fixes' positions",
     (VELOCITY,): "the fixes' velocities",
     (WHEELS,): "the wheels' speeds",
+    SCANS: "the scans",
+    (RANGES,): "the ranges",
+    (AZIMUTHS,): "the azimuths",
+    (RATES,): "the range rates",
+    LOOKS: "the looks at the lane",
+    (OFFSETS,): "the offsets in the lane",
+    (HEADINGS,): "the headings to the lane",
 }
-_UNITS = {ACCEL: "m/s^2", GYRO: "rad/s", POSITION: "m", VELOCITY: "m/s", WHEELS: "m/s"}
-_UNIT_KEYS = {GYRO: "gyro_radps or gyro_dps", WHEELS: "speed_mps, speed_kph or speed_mph"}
+_UNITS = {ACCEL: "m/s^2", GYRO: "rad/s", POSITION: "m", VELOCITY: "m/s", WHEELS: "m/s", RATES: "m/s"}
+_UNIT_KEYS = {
+    GYRO: "gyro_radps or gyro_dps",
+    WHEELS: "speed_mps, speed_kph or speed_mph",
+    AZIMUTHS: "azimuth_rad or azimuth_deg",
+    HEADINGS: "heading_rad or heading_deg",
+}
 _GPS_LESS_UTC_S = 18.0
+
+
+def said(finding: Finding, done: str, to_body: Array, file_of: Callable[[Fault], str]) -> str:
+    """What is wrong, what was `done`, and how to state it."""
+    fault = finding.fault
+    if finding.is_open and fault.kind in TIMING:
+        likely = f"{when(fault)}{_SUBJECTS[fault.inputs]} disagree with the other logs, most likely by a wrong clock"
+        scales = f"check each log's `time_offset_s` and `time_scale`: GPS time is {_GPS_LESS_UTC_S:g} s ahead of UTC"
+        return f"{likely}; the drive does not show how far off it is, so nothing is changed; {scales}"
+    if finding.is_open:
+        return f"{when(fault)}{cause(fault)}, or else a neighbour's fixes are out of place; nothing is changed"
+    text = "; ".join(filter(None, [when(fault) + cause(fault), done, advice(fault, to_body)]))
+    rivals = [f"{cause(each)} ({file_of(each)})" for each in finding.rivals]
+    return text + (f". The logs fit as well if {', or if '.join(rivals)}" if rivals else "")
 
 
 def when(fault: Fault) -> str:
@@ -35,8 +78,10 @@ def cause(fault: Fault) -> str:
     match fault.kind:
         case Kind.FROZEN:
             return f"{subject} are frozen"
-        case Kind.AXES if fault.inputs == (WHEELS,):
-            return f"{subject} have the wrong sign"
+        case Kind.AXES if fault.inputs[0] in (AZIMUTHS, OFFSETS):
+            return f"{subject} have left and right flipped"
+        case Kind.AXES if len(fault.values) == 1:
+            return f"{subject} have the wrong sign" + ": flipped, they fit the ranges" * (fault.inputs == (RATES,))
         case Kind.AXES:
             moved = [
                 f"{name} is {'minus ' * (column < 0)}the logged {names[abs(int(column)) - 1]}"
@@ -56,6 +101,8 @@ def cause(fault: Fault) -> str:
             return f"{subject} keep another north, {np.degrees(first):.1f} degrees clockwise"
         case Kind.SCALE:
             return f"{subject} are {np.exp(-first):.3g} times what the other logs show"
+        case Kind.OFFSET if fault.inputs[0] in (AZIMUTHS, HEADINGS):
+            return f"{subject} are offset by {np.degrees(first):.1f} degrees"
         case Kind.OFFSET:
             return f"{subject} are offset by {first:.2g} {_UNITS[fault.inputs[0]]}"
         case Kind.WANDER:
@@ -73,7 +120,7 @@ def advice(fault: Fault, to_body: Array) -> str:
             return "a mirror looks the same if east and north are swapped, so check the order and signs in `columns`"
         case Kind.AXES:
             return "`columns` states an order, and - before a header a sign"
-        case Kind.DELAY if fault.inputs in (IMU, GPS, (POSITION,), (WHEELS,)):
+        case Kind.DELAY if is_log(fault.inputs):
             scales = abs(abs(first) - _GPS_LESS_UTC_S) < 0.5
             return f"add {-first:.2f} to its `time_offset_s`" + ", or give each log its `time_scale`" * scales
         case Kind.CLOCK:
@@ -86,6 +133,8 @@ def advice(fault: Fault, to_body: Array) -> str:
             return f"multiply `speed_factor` by {np.exp(first):.3f}"
         case Kind.SCALE:
             return f"check the unit in `columns`, {_UNIT_KEYS.get(fault.inputs[0], '')}".rstrip(", ")
-        case Kind.NOISE | Kind.WANDER:
+        case Kind.NOISE | Kind.OFFSET if fault.inputs == (RATES,):
+            return "they must be relative speeds"
+        case Kind.NOISE | Kind.WANDER if fault.inputs[0] not in SCANS + LOOKS:
             return "`grimmsim calibrate` fits the noise"
     return ""

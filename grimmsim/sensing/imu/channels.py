@@ -44,4 +44,6 @@ def check_clipping(rows: FileRows) -> FileRows:
 def _noisy_channels(rows: FileRows) -> dict[str, Array]:
     """By their names in a message. Noise often turns about, and a computed signal seldom."""
     channels = {f"`{name}` {axis}": rows[name][:, at] for name in ("accel", "gyro") for at, axis in enumerate("xyz")}
-    return {name: each for name, each in channels.items() if np.mean(np.diff(each)[1:] * np.diff(each)[:-1] < 0) > 0.05}
+    return {
+        name: each for name, each in channels.items() if np.mean(np.diff(each)[1:] * np.diff(each)[:-1] < -1e-14) > 0.05
+    }

@@ -15,7 +15,7 @@ from grimmsim.sensing.imu.channels import check_clipping, without_spikes
 from grimmsim.sensing.imu.gravity import check_gravity
 from grimmsim.sensing.imu.lapses import ExtraNoise, Lapses
 from grimmsim.sensing.imu.settings import ImuSettings
-from grimmsim.sensing.imu.timing import check_fills, check_gaps, with_even_stamps
+from grimmsim.sensing.imu.timing import Moves, check_fills, check_gaps, with_even_stamps
 from grimmsim.sensing.logs.log import Drive, SensorLog, Span
 from grimmsim.sensing.logs.reading import read_log
 
@@ -32,10 +32,10 @@ class ImuLog(SensorLog):
         self.extra_noises = []
         return read_imu(self.settings)
 
-    def screen(self, drive: Drive) -> None:
+    def screen(self, drive: Drive, moves: Moves | None) -> None:
         """Flag the samples that were made up, before they are held against other logs."""
         within = self._within(drive)
-        checked = check_clipping(check_fills(self.rows.take(within), self.settings.max_gap_s, drive.track))
+        checked = check_clipping(check_fills(self.rows.take(within), self.settings.max_gap_s, moves))
         is_filled = np.zeros(len(self.rows), bool)
         is_filled[within] = checked.values.get("is_filled", False)
         self.rows = replace(self.rows, notices=checked.notices).adding(is_filled=is_filled)

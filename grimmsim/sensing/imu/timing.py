@@ -1,5 +1,7 @@
 """The faults of an IMU's log in time: bunched stamps, gaps, and gaps that a logger filled in."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
@@ -8,7 +10,8 @@ from grimmsim.core.words import counted
 from grimmsim.formats.rows import FileRows
 from grimmsim.motion.recorded.spline import runs
 from grimmsim.records import Array
-from grimmsim.sensing.logs.track import GroundTrack
+
+Moves = Callable[[float, float], bool]  # whether the vehicle is known to move between two instants
 
 _LONGEST_BUNCH_S = 0.25
 _SHORTEST_FILL_S = 0.2
@@ -58,7 +61,7 @@ def check_gaps(rows: FileRows, max_gap_s: float) -> FileRows:
     return rows
 
 
-def check_fills(rows: FileRows, max_gap_s: float, track: GroundTrack | None) -> FileRows:
+def check_fills(rows: FileRows, max_gap_s: float, moves: Moves | None) -> FileRows:
     """Noise never leaves all six channels on straight lines: there the sensor froze, or a dropout was interpolated."""
     times_s = rows["time"] * SECONDS_PER_NS
     samples = np.column_stack([rows["accel"], rows["gyro"]])
@@ -69,18 +72,18 @@ def check_fills(rows: FileRows, max_gap_s: float, track: GroundTrack | None) -> 
         return rows
     fills = [(first, end + 1) for first, end in runs((bends <= usual / 30).all(axis=1)) if end - first >= 8]
     fills = [(first, last) for first, last in fills if times_s[last] - times_s[first] >= _SHORTEST_FILL_S]
-    if track is not None:  # a coarse sensor may well read the same throughout a stop
+    if moves is not None:  # a coarse sensor may well read the same throughout a stop
         fills = [
             (first, last)
             for first, last in fills
-            if np.ptp(samples[first:last], axis=0).any() or track.moves(times_s[first] - 0.5, times_s[last] + 0.5)
+            if np.ptp(samples[first:last], axis=0).any() or moves(times_s[first] - 0.5, times_s[last] + 0.5)
         ]
     if not fills:
         return rows
     lengths_s = [times_s[last] - times_s[first] for first, last in fills]
     cause = "all six channels are frozen, or filled in by straight lines"
     for (first, _), length_s in zip(fills, lengths_s, strict=True):
-        if track is not None and length_s > max(_LONGEST_FILL_S, max_gap_s):
+        if moves is not None and length_s > max(_LONGEST_FILL_S, max_gap_s):
             mend = ways_round(rows, first, max(lengths_s))
             raise rows.error(first, None, f"for {length_s:.3g} s from here, {cause}; {mend}")
     when = ", ".join(f"{times_s[first]:.1f}" for first, _ in fills[:6]) + (", ..." if fills[6:] else "")

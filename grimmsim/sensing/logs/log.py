@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from grimmsim.formats.rows import FileRows
 from grimmsim.geometry.earth import Origin
@@ -10,19 +10,15 @@ from grimmsim.records import Array
 from grimmsim.sensing.kind import Sensor
 from grimmsim.sensing.source import Reading
 
-if TYPE_CHECKING:
-    from grimmsim.sensing.logs.track import GroundTrack
-
 Span = tuple[int, int]  # both ends are included
 
 
 @dataclass
 class Drive:
-    """What a log is settled against. The fixes are settled first, and leave a track for the others."""
+    """What a log is settled against."""
 
     end_ns: int
     origin: Origin | None
-    track: "GroundTrack | None" = None
 
 
 class SensorLog:
@@ -33,7 +29,7 @@ class SensorLog:
     def __init__(self, sensor: Sensor) -> None:
         self.sensor = sensor
         self.settings = sensor.settings
-        self.restated: dict[str, float] = {}  # keys of its settings that the other logs belie, with better values
+        self.restated: dict[str, Any] = {}  # keys of its settings that the logs belie, with better values
         self.rows = self.read()
 
     def read(self) -> FileRows:

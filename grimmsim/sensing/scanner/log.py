@@ -20,9 +20,8 @@ from grimmsim.records import (
     Array,
     Scan,
 )
-from grimmsim.sensing.logs.log import Drive, SensorLog
+from grimmsim.sensing.logs.log import SensorLog
 from grimmsim.sensing.logs.reading import read_log
-from grimmsim.sensing.scanner.agreement import Scans, checked_scans
 from grimmsim.sensing.scanner.settings import ScannerSettings
 from grimmsim.sensing.source import Reading
 
@@ -58,10 +57,6 @@ class ScannerLog(SensorLog):
         edges = np.r_[0, np.cumsum(valid.sum(axis=1))][np.r_[starts, len(rows)]]
         rows, self.bounds = _with_empty_scans(rows.take(starts), np.column_stack([edges[:-1], edges[1:]]))
         return rows
-
-    def settle(self, drive: Drive) -> None:
-        scans = Scans(self.rows, self.bounds, self.returns)
-        self.rows, self.bounds, self.returns = checked_scans(scans, self.settings.mount.angles_rad[2], drive.track)
 
     def reading(self, row: int, stamp_ns: int) -> Reading:
         first, end = self.bounds[row]

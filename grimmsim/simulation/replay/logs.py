@@ -1,7 +1,7 @@
 """All the logs of a replay: read, put on one clock and about one origin, and checked against one another."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
@@ -19,15 +19,16 @@ from grimmsim.geometry.earth import Origin
 from grimmsim.motion.protocol import Motion
 from grimmsim.motion.recorded.paths import BesideLogs, RecordedPaths
 from grimmsim.motion.recorded.settings import RecordedMotion
+from grimmsim.sensing.diagnosis.course import Course
 from grimmsim.sensing.gnss.log import GpsLog
 from grimmsim.sensing.imu.log import ImuLog
 from grimmsim.sensing.kind import Sensor
 from grimmsim.sensing.logs.log import Drive, SensorLog
 from grimmsim.sensing.logs.reference import ReferenceLog
 from grimmsim.sensing.logs.settings import Reference
-from grimmsim.sensing.logs.track import ground_track
 from grimmsim.simulation.replay.exact import ExactReference, exact_log_type
 from grimmsim.simulation.replay.mending import Mending
+from grimmsim.simulation.replay.outward import mend_outward
 from grimmsim.simulation.simulated import recorded_paths
 from grimmsim.world.dump import input_files
 from grimmsim.world.schema import MAX_DURATION_S, World
@@ -81,16 +82,11 @@ class VehicleLogs:
         if self.gps:
             self.gps.settle(drive)
 
-    def mend(self, drive: Drive, *, to_calibrate: bool) -> None:
-        """Hold the sensors' logs against one another."""
-        if self.imu:
-            self.imu.screen(self._with_track(drive))
+    def mend(self, drive: Drive, *, to_calibrate: bool) -> Course | None:
+        """Hold the IMU, the fixes and the wheels against one another. Returns the course that they agree on."""
         mending = Mending(self.imu, self.gps, self.sensors.get("wheels"), self._vehicle.type.length_m)
-        mending.run(drive.end_ns * SECONDS_PER_NS, to_calibrate=to_calibrate)
-
-    def _with_track(self, drive: Drive) -> Drive:
-        gps = self.gps if self._is_checked else None
-        return replace(drive, track=ground_track(gps.times_ns, gps.clear) if gps else None)
+        mending.screen(drive)
+        return mending.run(drive, to_calibrate=to_calibrate)
 
     def settle(self, drive: Drive, *, is_scanned: bool) -> list[str]:
         """Settle the reference and the other logs. Returns notices.
@@ -98,7 +94,6 @@ class VehicleLogs:
         A reference is smoothed if simulated sensors ride on it, or `is_scanned` by those of other vehicles.
         """
         if self.gps:
-            drive = self._with_track(drive)
             self.reference = ReferenceLog.from_gps(self.gps) if self._vehicle.reference == "gps" else self.reference
         if self.reference:
             self.reference.settle(drive, self.gps)
@@ -202,7 +197,7 @@ def _load(world: World, to_calibrate: bool) -> Logs:
     stamped_s = _duration_s(world, {name: each.last_log for name, each in logged.items()}, zero_ns)
     for each in vehicles.values():
         each.start_at(zero_ns, Drive(to_ns(stamped_s), origin))
-        each.mend(Drive(to_ns(stamped_s), origin), to_calibrate=to_calibrate)
+    _mend(logged, Drive(to_ns(stamped_s), origin), to_calibrate)
     ends_s = {name: _end_ns(each.last_log) / NS_PER_S for name, each in logged.items()}  # by the mended stamps
     duration_s = world.duration_s or max(ends_s.values())
     notices += [
@@ -217,6 +212,15 @@ def _load(world: World, to_calibrate: bool) -> Logs:
         origin = paths.origin
         notices += paths.notices
     return Logs(vehicles, paths, duration_s, origin, list(dict.fromkeys(notices)))
+
+
+def _mend(vehicles: dict[str, VehicleLogs], drive: Drive, to_calibrate: bool) -> None:
+    """What looks outwards comes last, as the courses of all vehicles witness it."""
+    found = {name: each.mend(drive, to_calibrate=to_calibrate) for name, each in vehicles.items()}
+    courses = {name: course for name, course in found.items() if course}
+    for name, course in courses.items():
+        for log in vehicles[name].sensors.values():
+            mend_outward(log, course, [each for other, each in courses.items() if other != name])
 
 
 def _time_zero(vehicles: list[VehicleLogs]) -> tuple[int, FileRows]:

@@ -1,4 +1,4 @@
-"""Has a vehicle's logs diagnosed, mends what can be mended, leaves out what cannot, and says which it did."""
+"""Has a vehicle's IMU, fixes and wheels diagnosed, mends what can be mended, leaves out the rest, and says so."""
 
 from itertools import pairwise
 from typing import Any
@@ -13,6 +13,8 @@ from grimmsim.motion.recorded.smoothing import noise_of
 from grimmsim.motion.recorded.spline import runs
 from grimmsim.records import Array
 from grimmsim.sensing.diagnosis import words
+from grimmsim.sensing.diagnosis.course import Course, course_of
+from grimmsim.sensing.diagnosis.evidence import EDGE_S, Finding
 from grimmsim.sensing.diagnosis.faults import GPS, IMU, TIMING, UNMENDABLE, Fault, Kind
 from grimmsim.sensing.diagnosis.relations import (
     ACCEL,
@@ -28,14 +30,14 @@ from grimmsim.sensing.diagnosis.relations import (
     Signal,
     Stated,
 )
-from grimmsim.sensing.diagnosis.search import EDGE_S, Finding, diagnose
+from grimmsim.sensing.diagnosis.search import Verdict, diagnose
 from grimmsim.sensing.gnss.log import GpsLog
 from grimmsim.sensing.gnss.multipath_settings import Multipath
 from grimmsim.sensing.gnss.outages import denied
 from grimmsim.sensing.imu.gravity import to_body
 from grimmsim.sensing.imu.lapses import ExtraNoise
 from grimmsim.sensing.imu.log import ImuLog
-from grimmsim.sensing.logs.log import SensorLog
+from grimmsim.sensing.logs.log import Drive, SensorLog
 
 # The least noise that any log is allowed, as densities: a body shakes, whatever its sensors. Our values.
 _LEAST_DENSITY = {ACCEL: 0.01, GYRO: 5e-4, POSITION: 0.01, WANDER: 0.02, VELOCITY: 0.01, WHEELS: 0.01}
@@ -54,17 +56,31 @@ class Mending:
         self._logs = {ACCEL: imu, GYRO: imu, POSITION: gps, VELOCITY: gps, WHEELS: wheels}
         self._to_body = to_body(np.eye(3), imu.settings.mount).T if imu else np.eye(3)
 
-    def run(self, end_s: float, *, to_calibrate: bool) -> None:
-        """With `to_calibrate`, what calibration itself fits is left as it is."""
-        for finding in self.findings(end_s):
+    def run(self, drive: Drive, *, to_calibrate: bool) -> Course | None:
+        """Returns the course that they agree on, if they do. With `to_calibrate`, what calibration fits is left."""
+        end_s = drive.end_ns * SECONDS_PER_NS
+        findings, course = self._verdict(end_s)
+        for finding in findings:
             fault = finding.fault
-            if to_calibrate and (is_near := _is_within_calibration(fault)) is not None:
+            if to_calibrate and not finding.is_open and (is_near := _is_within_calibration(fault)) is not None:
                 if is_near:
                     continue
                 raise self._log(fault).rows.error(None, None, self._said(finding, "calibration needs that stated"))
-            done = ", and ".join(dict.fromkeys(self._mend(each, finding) for each in finding.covered))
+            covered = [] if finding.is_open else finding.covered
+            done = ", and ".join(dict.fromkeys(self._mend(each, finding) for each in covered))
             log = self._log(fault)
             log.rows = log.rows.noting(self._said(finding, done))
+        return course
+
+    def screen(self, drive: Drive) -> None:
+        """Flag what a logger made up of the IMU's samples. Withheld fixes too may show that the vehicle moved."""
+        if not self._imu:
+            return
+        moves = None
+        if gps := self._gps:
+            fixes = {POSITION: Signal(_times_s(gps), gps.clear[:, :3], degree=3)}
+            moves = course_of(fixes, self._stated(), drive.end_ns * SECONDS_PER_NS).moves
+        self._imu.screen(drive, moves)
 
     def _mend(self, fault: Fault, finding: Finding) -> str:
         """Returns what was done."""
@@ -77,7 +93,7 @@ class Mending:
             raise self._log(fault).rows.error(None, None, self._said(finding, ""))
         return self._mend_gps(fault)
 
-    def findings(self, end_s: float) -> list[Finding]:
+    def _verdict(self, end_s: float) -> Verdict:
         signals: dict[str, Signal] = {}
         scales = None
         if imu := self._imu:
@@ -119,6 +135,7 @@ class Mending:
                 densities[VELOCITY, axis] = np.hypot(white_mps * root_s, reflected_mps * taller)
             keys["fix_period_s"] = _period_s(gps)
             keys["city"] = city
+            keys["lasting_m"] = np.hypot(receiver.correlated_sigma_m, city.sigma_m if city else 0.0)
             given = np.flatnonzero(np.isfinite(fixes[:, 0]))
             sparse = given[np.unique(np.floor(_times_s(gps)[given]), return_index=True)[1]]
             keys["scatter"] = noise_of(_times_s(gps)[sparse], fixes[sparse, :2]) * max(root_s, 1.0)
@@ -135,11 +152,7 @@ class Mending:
         return log
 
     def _said(self, finding: Finding, done: str) -> str:
-        fault = finding.fault
-        parts = words.when(fault) + words.cause(fault), done, words.advice(fault, self._to_body)
-        said = "; ".join(filter(None, parts))
-        rivals = [f"{words.cause(each)} ({self._log(each).rows.path.name})" for each in finding.rivals]
-        return said + (f". The logs fit as well if {', or if '.join(rivals)}" if rivals else "")
+        return words.said(finding, done, self._to_body, lambda fault: self._log(fault).rows.path.name)
 
     def _mend_imu(self, fault: Fault) -> str:
         """An IMU cannot be left out, so filters are told of the noise that remains in it."""
@@ -147,10 +160,10 @@ class Mending:
         assert imu is not None
         times_s = _times_s(imu)
         if fault.kind in TIMING and fault.inputs == IMU and fault.span_s is None:
-            _retime(imu, fault)
+            retime(imu, fault)
             return "its stamps are mended"
         from_s, until_s = fault.span_s or (0.0, times_s[-1])
-        during = _during(fault, times_s, 0.0)
+        within = during(fault, times_s, 0.0)
         per_second = max(round(1 / _period_s(imu)), 1)
         for name in fault.inputs:
             logged = imu.rows[name]
@@ -159,7 +172,7 @@ class Mending:
                 density = fault.values[0]
                 if fault.kind is Kind.FROZEN:  # it gets its usual value, and the doubt of its usual changes
                     axes = [0, 1, 2] if fault.axis is None else [fault.axis]
-                    usual = uniform_filter1d(logged[~during][:, axes], per_second, axis=0)
+                    usual = uniform_filter1d(logged[~within][:, axes], per_second, axis=0)
                     mended = logged.copy()
                     mended[:, axes] = np.median(usual, axis=0)
                     density = usual.std(axis=0).max() * min(until_s - from_s, _MEMORY_S) ** 0.5
@@ -169,17 +182,17 @@ class Mending:
                 for edge_s in fault.span_s or ():
                     size = change[np.abs(times_s - edge_s) < EDGE_S].max(initial=0.0)
                     imu.extra_noises.append(ExtraNoise(to_ns(edge_s - EDGE_S), to_ns(edge_s + EDGE_S), name, size))
-            imu.rows = imu.rows.adding(**{name: np.where(during[:, None], mended, logged)})
+            imu.rows = imu.rows.adding(**{name: np.where(within[:, None], mended, logged)})
         return "filters allow for the motion that this may hide" if fault.kind in UNMENDABLE else "that is mended"
 
     def _mend_wheels(self, fault: Fault) -> str:
         wheels = self._log(fault)
         if fault.span_s or fault.kind is Kind.FROZEN:
-            wheels.rows = wheels.rows.take(~_during(fault, _times_s(wheels), EDGE_S))
+            wheels.rows = wheels.rows.take(~during(fault, _times_s(wheels)))
             return "they are left out there"
         if fault.kind in UNMENDABLE:
-            return _raise_sigma(wheels, "sigma_mps", fault.values[0] / _period_s(wheels) ** 0.5)
-        _retime(wheels, fault)
+            return raise_sigma(wheels, "sigma_mps", fault.values[0] / _period_s(wheels) ** 0.5)
+        retime(wheels, fault)
         speeds = wheels.rows["speed"]
         mended = fault.mended(speeds[:, None], self._to_body)[:, 0]
         wheels.rows = wheels.rows.adding(speed=np.where(speeds == 0, 0.0, mended))  # which means that it stands
@@ -189,36 +202,36 @@ class Mending:
         gps = self._gps
         assert gps is not None
         times_s, receiver = _times_s(gps), gps.settings
-        during = _during(fault, times_s, EDGE_S)
+        within = during(fault, times_s)
         if fault.inputs == (VELOCITY,):
             if fault.kind is Kind.NOISE and fault.span_s is None and fault.axis != UP:
-                return _raise_sigma(gps, "velocity_sigma_mps", fault.values[0] / _period_s(gps) ** 0.5)
+                return raise_sigma(gps, "velocity_sigma_mps", fault.values[0] / _period_s(gps) ** 0.5)
             is_lost = fault.span_s or fault.kind in UNMENDABLE
             columns = slice(5 if is_lost and fault.axis == UP else 3, 6)
             for fixes in (gps.given, gps.clear):
-                fixes[during, columns] = np.nan if is_lost else self._values(fault, times_s, fixes[:, 3:6], np.nan)
+                fixes[within, columns] = np.nan if is_lost else self._values(fault, times_s, fixes[:, 3:6], np.nan)
             return "they are left out" + " there" * bool(fault.span_s) if is_lost else "that is mended"
         white_m = fault.values[0] / _period_s(gps) ** 0.5
         if fault.span_s and fault.kind is Kind.NOISE:
             for fixes in (gps.given, gps.clear):
-                fixes[during, 6] = np.hypot(fixes[during, 6], white_m / max(receiver.sigma_m, 1e-3))
+                fixes[within, 6] = np.hypot(fixes[within, 6], white_m / max(receiver.sigma_m, 1e-3))
             return f"they count there as if their sigma were {np.hypot(receiver.sigma_m, white_m):.2g} m"
         if fault.span_s:
-            if (~during).sum() < _FEWEST_FIXES:
+            if (~within).sum() < _FEWEST_FIXES:
                 raise gps.rows.error(None, None, words.when(fault) + words.cause(fault))
-            gps.keep(~during)
+            gps.keep(~within)
             return "they are left out there"
         if fault.kind in (Kind.NOISE, Kind.WANDER):
             key = "sigma_m" if fault.kind is Kind.NOISE else "correlated_sigma_m"
             wander_m = fault.values[0] * (receiver.correlation_time_s / 2) ** 0.5
             added_m = white_m if fault.kind is Kind.NOISE else wander_m
             if fault.axis != UP:
-                return _raise_sigma(gps, key, added_m)
-            return _raise_sigma(gps, "vertical_ratio", added_m / max(getattr(receiver, key), receiver.sigma_m, 1e-3))
+                return raise_sigma(gps, key, added_m)
+            return raise_sigma(gps, "vertical_ratio", added_m / max(getattr(receiver, key), receiver.sigma_m, 1e-3))
         if fault.inputs != GPS:  # the velocities stay where they were in time
             for fixes in (gps.given, gps.clear):
                 fixes[:, 3:6] = _resampled(fault.mended_times(times_s), times_s, fixes[:, 3:6], np.nan)
-        _retime(gps, fault)
+        retime(gps, fault)
         return "their stamps are mended"
 
     def _values(self, fault: Fault, times_s: Array, values: Array, beyond: float | None = None) -> Array:
@@ -285,7 +298,7 @@ def _period_s(log: SensorLog) -> float:
     return float(np.median(np.diff(_times_s(log)))) if len(log.rows) > 1 else 1.0
 
 
-def _during(fault: Fault, times_s: Array, margin_s: float) -> Array:
+def during(fault: Fault, times_s: Array, margin_s: float = EDGE_S) -> Array:
     from_s, until_s = fault.span_s or (-np.inf, np.inf)
     margin_s *= fault.kind is not Kind.FROZEN  # whose ends are exact
     return (times_s >= from_s - margin_s) & (times_s <= until_s + margin_s)
@@ -295,11 +308,11 @@ def _resampled(at_s: Array, times_s: Array, values: Array, beyond: float | None)
     return np.column_stack([np.interp(at_s, times_s, each, beyond, beyond) for each in values.T])
 
 
-def _retime(log: SensorLog, fault: Fault) -> None:
+def retime(log: SensorLog, fault: Fault) -> None:
     log.rows = log.rows.adding(time=np.rint(fault.mended_times(_times_s(log)) * NS_PER_S).astype(np.int64))
 
 
-def _raise_sigma(log: SensorLog, key: str, added: float) -> str:
+def raise_sigma(log: SensorLog, key: str, added: float) -> str:
     """Filters are told a sigma with this one added to it."""
     log.restated[key] = sigma = float(f"{np.hypot(log.restated.get(key, getattr(log.settings, key)), added):.2g}")
     return f"filters are told `{log.sensor.label}.{key}: {sigma:g}`"
