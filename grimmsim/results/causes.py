@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
     import pandas as pd
+
+RUN_AGAIN = "was run again"  # in the notice that tells what a replay gave without each input
 
 _WRONG_SHARE = 0.05  # of updates; a mixture of tracks names a wrong one now and then, at no cost
 _LOST_YAW_RAD = 0.2  # beyond this sigma, a filter's linear model of yaw no longer holds
 _FALSE_ANEES = 4.0  # an error of twice the claim
 _LATE_S = 0.005
 _MOST_CAUSES = 2
-_LOGGED = ("imu", "gps", "wheels")
 
 
 class DiagnosedRun(Protocol):
@@ -42,36 +42,17 @@ class Diagnosis:
             causes.append("its yaw became unobservable")
         elif not of_yaw and self._worst(vehicle, name, "yaw_anees") > _FALSE_ANEES and self._claims_yaw(vehicle, name):
             causes.append("it is too sure of its yaw")
-        if not causes and (logs := self._logs(vehicle)):
-            return self._in_logs(vehicle, name, logs)
-        return f" Likely cause: {'; also, '.join(causes[:_MOST_CAUSES])}." if causes else ""
-
-    def _logs(self, vehicle: str) -> list[str]:
-        """The names of the files that a replayed vehicle's sensors and reference were read from."""
-        parts: list[Any] = []
-        for part in self._vehicle(vehicle).values():
-            parts += part if isinstance(part, list) else [part]
-        files = [PurePath(each["file"]).name for each in parts if isinstance(each, dict) and each.get("file")]
-        return files if any("file" in (self._vehicle(vehicle).get(key) or ()) for key in _LOGGED) else []
-
-    def _in_logs(self, vehicle: str, name: str, logs: list[str]) -> str:
-        """What is left when a replay's diagnosis has had its say."""
+        likely = f" Likely cause: {'; also, '.join(causes[:_MOST_CAUSES])}." if causes else ""
+        if any(f" of {vehicle} {RUN_AGAIN}" in each for each in self._run.notices):
+            return f"{likely} Another warning tells how its vehicle does without each input."
+        if likely or not any(isinstance(each, dict) and each.get("file") for each in self._sensors(vehicle)):
+            return likely
         if self._run.settings.get("check_logs") is False:
             return " `check_logs: false` kept its logs from being held against one another."
-        if named := [each for each in logs if any(said.startswith(f"{each}: ") for said in self._run.notices)]:
-            first = f" See what is said of {' and '.join(dict.fromkeys(named))}. Beyond that, its"
-        else:
-            first = " Its"
-        summary = self._run.table("summary").query("vehicle == @vehicle and filter == @name and phase == 'gps'")
-        if (summary["anees"] > _FALSE_ANEES).any():
-            return (
-                f"{first} logs agree, yet it errs while it has fixes. So those have a slow error that "
-                "`gps.correlated_sigma_m` does not state, or they and the reference differ in place or time."
-            )
-        return (
-            f"{first} logs show no gross fault, so the IMU or the wheels are probably noisier than stated, or a little "
-            "off their `mount` or clock: `grimmsim calibrate` fits these."
-        )
+        return " Inputs are tried only for a vehicle's own `ins` filter: if that is honest, the logs are not at fault."
+
+    def _sensors(self, vehicle: str) -> list[Any]:
+        return [self._vehicle(vehicle).get(key) for key in ("imu", "gps", "wheels")]
 
     def _in_spoofing(self, vehicle: str, name: str) -> Iterator[str]:
         if "faults" not in self._run.tables:

@@ -11,6 +11,7 @@ from grimmsim.geometry.road.centreline import Road
 from grimmsim.motion.scene import Scene
 from grimmsim.records import Array, Start
 from grimmsim.results.recording import COLD_START, PHASES
+from grimmsim.results.result import Result
 from grimmsim.sensing.gnss.outage_settings import GpsZone
 from grimmsim.sensing.imu.settings import IMU
 from grimmsim.sensing.kind import Sensor
@@ -77,3 +78,4 @@ class SensorFeed:
     notices: list[str] = field(default_factory=list)
     zones: list[GpsZone] = field(default_factory=list)  # with their portals in metres
     lane_map: LaneMapSpec | None = None  # that vehicles with a lane camera carry
+    review: Callable[[Result], list[str]] | None = None  # gives further notices, once the run has ended

@@ -81,6 +81,8 @@ class Simulation:
                     progress(time_ns / end_ns)
             self._run_until(end_ns)
             self._result = self._observers.result()
+            if review := self._engine.feed.review:
+                self._result.notices += review(self._result)
         return self._result
 
     def estimate(self, vehicle: str, filter: str | None = None) -> np.record | None:

@@ -6,6 +6,7 @@ exempt:
   It says how to read a file, and tests/formats has files that need it:
     [TableOptions.*, RecordingOptions.*, "*.file", "*.max_gap_s", "*.scan_gap_s", TableLoss.where, RecordedMotion.piece,
      TraceSettings.nodes, TraceSettings.unlisted]
+  A log's reader sets it, and tests/simulation/test_unknown_mounts.py shows its effect: [RadarSettings.measures_range_rate]
   It only decides whether an input is refused:
     [PathFile.max_accel_mps2, Reference.max_accel_mps2, RecordedMotion.comes_and_goes, TraceSettings.repeat]
   It names or configures a user's code, which tests/test_examples.py and tests/plugins run:

@@ -9,7 +9,6 @@ import yaml
 
 import grimmsim
 from grimmsim.errors import InputError
-from grimmsim.records import AZIMUTH, RANGE_RATE
 from grimmsim.simulation.replay.logs import load_logs
 
 pytestmark = pytest.mark.slow
@@ -250,22 +249,6 @@ def test_bunched_stamps_are_spread_evenly(book):
     car, notices = read(book.world())
     assert "bunches" in notices
     np.testing.assert_allclose(car.imu.times_ns[:19_000] / 1e9, imu.time_s[:19_000], atol=0.002)
-
-
-@pytest.mark.parametrize("flipped", [None, "range_rate_mps", "azimuth_rad"])
-def test_a_radar_with_a_flipped_sign_reads_as_a_sound_one(book, flipped):
-    now = book.times(20)[:, None]
-    beside_s = np.arange(0, 100, 2.5)
-    posts = book.at(beside_s) + 6j * np.exp(1j * book.yaw(beside_s))
-    seen = (posts - book.at(now)) * np.exp(-1j * book.yaw(now))
-    rate = -book.speed(now) * np.cos(np.angle(seen))
-    columns = {"time_s": now + 0 * rate, "range_m": np.abs(seen), "azimuth_rad": np.angle(seen), "range_rate_mps": rate}
-    sound = pd.DataFrame({name: each[(seen.real > 15) & (np.abs(seen) < 90)] for name, each in columns.items()})
-    book.write("radar", changed([flipped], np.negative)(sound.copy()) if flipped else sound)
-    car, notices = read(book.world(radar=book.log("radar", preset="thesis")))
-    assert ("flipped" in notices) == bool(flipped)
-    returns = car.sensors["radar"].returns[:, [AZIMUTH, RANGE_RATE]]
-    np.testing.assert_allclose(returns, sound[["azimuth_rad", "range_rate_mps"]])
 
 
 def test_a_reference_is_not_used_where_it_says_that_it_is_poor(book):

@@ -122,4 +122,6 @@ def test_a_real_radar_is_not_held_to_be_knocked_however_its_speed_is_named(share
         "gps": log("gnss", {"height_m": "alt_m"}, preset="automotive", time_offset_s=-0.08),
         "radar": log("radar", {speed: "rel_speed_mps"}, preset="thesis"),
     }
-    assert "mounts" not in grimmsim.replay({"vehicles": {"car": car}}).tables
+    result = grimmsim.replay({"vehicles": {"car": car}})
+    assert "mounts" not in result.tables
+    assert result.settings["vehicles"]["car"]["radar"]["measures_range_rate"] == (speed == "range_rate_mps")

@@ -24,13 +24,13 @@ EDGE_S = 2.0  # how well the ends of a stretch are known
 WEIGHT = 0.7  # of a sample, since neighbours overlap
 PRICE = 8.0  # of a freed number, in the logarithm of the odds
 SLACK = 2.0  # the factor by which a sigma may grow at no price, as stated noise is seldom exact
+BESIDE_S = 4.0  # a clock that is this much further off must fit worse
 HELD_SAMPLES = 8
 
 _DEGREES = 8.0  # Student's nu
 _TIE = 0.03  # explanations tie within a price and this share of the evidence, since the relations are not exact
 _LUCK_SIGMAS = 5.0  # ample, as neighbouring samples are alike
 _LONGEST_SLIP_S = 3.9  # of a delay over a stretch; a longer one would only put a calmer stretch in its place
-_BESIDE_S = 4.0  # a clock that is this much further off must fit worse
 _HELD_S = 3.0
 
 
@@ -91,10 +91,10 @@ def is_determined(fault: Fault, seconds: Array, costs_under: Callable[[Fault], A
     """Whether the values beside its own fit worse. A shift that only moves a bad stretch out of sight is no better than
     a longer one, and neither is a shrinking that only shrinks noise.
     """
-    if fault.kind is Kind.SCALE and fault.values[0] < 0:
-        beside = [(fault.values[0] - 1,)]
+    if fault.kind is Kind.SCALE:
+        beside = [(fault.values[0] + np.sign(fault.values[0]),)]
     elif shift_s := fault.shift_s(seconds.max()):
-        step = min(_BESIDE_S / shift_s, 1.0)
+        step = min(BESIDE_S / shift_s, 1.0)
         beside = [tuple(np.multiply(fault.values, 1 + each)) for each in (step, -step)]
     else:
         return True
@@ -120,7 +120,8 @@ def chosen(explanations: Sequence[Scored], preferred: Sequence[tuple[str, ...]])
     def preference(each: Scored) -> tuple[float, ...]:
         fault = each.fault
         simplicity = fault.kind in UNMENDABLE, fault.kind is Kind.NOISE, fault.span_s is not None
-        return *simplicity, fault.parameters, preferred.index(fault.inputs), -each.evidence
+        is_far = fault.shift_s(0.0) > _LONGEST_SLIP_S
+        return *simplicity, fault.parameters, is_far, preferred.index(fault.inputs), -each.evidence
 
     tied = [each for each in determined if each.evidence > _tie_from(surest)]
     best, *others = (each.fault for each in sorted(tied, key=preference))

@@ -20,8 +20,11 @@ class View(Protocol):
     inputs: tuple[str, ...]  # those of them that it has
     seconds: Array  # (n,): the whole second in which each sample is stamped
 
-    def costs(self, fault: Fault) -> Array:
-        """(1, n), with the fault undone throughout. NaN where a sample says nothing of it."""
+    def costs(self, fault: Fault, free: float = 1.0) -> Array:
+        """(1, n), with the fault undone throughout. NaN where a sample says nothing of it.
+
+        A fit within `free` sigmas earns nothing more: one to weigh a fault, and none to find its value.
+        """
 
 
 def match_costs(squares: Array, log_odds: Array) -> Array:
@@ -33,9 +36,9 @@ def match_costs(squares: Array, log_odds: Array) -> Array:
         return -np.logaddexp(0.0, log_odds - squares / 2)
 
 
-def beyond_one(*ratios: Array) -> Array:
-    """The sum of their squares, in which a fit within one sigma earns nothing more."""
-    return np.sum([np.maximum(each**2 - 1, 0) for each in ratios], axis=0)
+def beyond(free: float, *ratios: Array) -> Array:
+    """The sum of their squares, each less that of `free`."""
+    return np.sum([np.maximum(each**2 - free**2, 0) for each in ratios], axis=0)
 
 
 def likeliest(view: View) -> Finding | None:
@@ -55,7 +58,7 @@ def likeliest(view: View) -> Finding | None:
         reach = min(abs(last) * 0.9, 1.0)
 
         def loss(value: float) -> float:
-            return float(np.nansum((view.costs(replace(fault, values=(*first, value))) - sound)[:, during]))
+            return float(np.nansum((view.costs(replace(fault, values=(*first, value)), 0.0) - sound)[:, during]))
 
         values = np.linspace(last - reach, last + reach, 19)
         losses = np.array([loss(each) for each in values])
@@ -67,7 +70,7 @@ def likeliest(view: View) -> Finding | None:
     for family in outward_families(view.log, view.inputs, view.seconds.max() + 1.0):
         best = best_of(map(tried, family))
         if best.fault.kind not in (Kind.AXES, Kind.NOISE) and best.evidence > -PRICE:
-            best = best_of([best, tried(fitted(best.fault))])
+            best = tried(fitted(best.fault))
         if best.evidence > 0:
             found.append(best._replace(is_determined=is_determined(best.fault, view.seconds, view.costs)))
     return chosen(found, [*((each,) for each in view.inputs[::-1]), view.log])

@@ -29,7 +29,7 @@ from grimmsim.sensing.diagnosis.course import Course
 from grimmsim.sensing.diagnosis.evidence import PRICE, SLACK, WEIGHT, Finding, holds, student_costs
 from grimmsim.sensing.diagnosis.faults import AZIMUTHS, RANGES, RATES, SCANS, Fault, Kind
 from grimmsim.sensing.diagnosis.following import Scans, follow
-from grimmsim.sensing.diagnosis.outward import SOUND, beyond_one, likeliest, match_costs
+from grimmsim.sensing.diagnosis.outward import SOUND, beyond, likeliest, match_costs
 from grimmsim.sensing.diagnosis.relations import SCALE
 from grimmsim.specs import RadarSpec
 
@@ -47,10 +47,10 @@ def scanner_fault(scans: Scans, spec: RadarSpec, course: Course, others: Sequenc
     """It is open if the fault is no better than that a neighbour's fixes are out of place."""
     if frozen := next(_frozen(scans, course), None):
         return Finding(frozen, [])
-    view = _ScannerView(scans, spec, course, others)
+    view = ScannerView(scans, spec, course, others)
     if not (finding := likeliest(view)):
         return None
-    saved = view.costs(SOUND, frees_neighbours=True) - view.costs(finding.fault)
+    saved = view.costs(SOUND, is_loose=True) - view.costs(finding.fault)
     return (
         finding if np.nansum(saved[:, finding.fault.covers(view.seconds)]) > PRICE else finding._replace(is_open=True)
     )
@@ -81,7 +81,7 @@ class _Returns(NamedTuple):
     rate_sigmas: Array
 
 
-class _ScannerView:
+class ScannerView:
     """A sample is an object that was followed for a second, or a neighbour in plain view at one scan of each second."""
 
     log: tuple[str, ...] = SCANS
@@ -103,12 +103,10 @@ class _ScannerView:
         self.seconds = np.concatenate([followed.times_s, *(self._scanned_s[at] for _, at in self._neighbours)])
         self.seconds = self.seconds.clip(0).astype(int)
 
-    def costs(self, fault: Fault, *, frees_neighbours: bool = False) -> Array:
-        # Traffic that moves as one would stand at another scale, and a range is what tells a neighbour from the rest.
-        of_ranges = fault.inputs == (RANGES,)
-        by_itself = SOUND if of_ranges and RATES not in self.inputs else fault
-        costs = self._closing(fault) + self._shares * self._standing(by_itself)
-        seen = (self._sighted(SOUND if of_ranges else fault, *each, frees_neighbours) for each in self._neighbours)
+    def costs(self, fault: Fault, free: float = 1.0, *, is_loose: bool = False) -> Array:
+        is_blind = fault.inputs == (RANGES,) and RATES not in self.inputs  # a queue would stand at some other scale
+        costs = self._closing(fault, free) + self._shares * self._standing(SOUND if is_blind else fault, free)
+        seen = (self._sighted(fault, free, *each, is_loose) for each in self._neighbours)
         return np.concatenate([costs, *seen])[None]
 
     def _mended(self, returns: Array, fault: Fault) -> _Returns:
@@ -120,7 +118,7 @@ class _ScannerView:
             columns.append(np.hypot(returns[..., stated], np.hypot(_LEAST_SIGMAS[name], added)))
         return _Returns(*columns)
 
-    def _closing(self, fault: Fault) -> Array:
+    def _closing(self, fault: Fault, free: float) -> Array:
         if (fault.kind, fault.inputs) == (Kind.SCALE, (RANGES,)):  # only their ratio shows here, so the two must tie
             fault = Fault(Kind.SCALE, (RATES,), (-fault.values[0],))
         early, late = (self._mended(each, fault) for each in self._followed[:2])
@@ -129,9 +127,9 @@ class _ScannerView:
             [early.range_sigmas, late.range_sigmas, seconds * late.rate_sigmas, SCALE * moved], axis=0
         )
         missed = moved - (early.rates + late.rates) / 2 * seconds
-        return np.nan_to_num(student_costs((missed / sigma) ** 2) + WEIGHT * np.log(sigma))
+        return np.nan_to_num(student_costs(1 + beyond(free, missed / sigma)) + WEIGHT * np.log(sigma))
 
-    def _standing(self, fault: Fault) -> Array:
+    def _standing(self, fault: Fault, free: float) -> Array:
         followed = self._followed
         early, late, seconds = self._mended(followed.early, fault), self._mended(followed.late, fault), followed.seconds
         own = self._course.at(fault.mended_times(followed.times_s + np.multiply.outer([-0.5, 0, 0.5], seconds)))
@@ -153,7 +151,7 @@ class _ScannerView:
         velocities = own.speed + 1j * own.turn * self._lever
         closing = (early.rates + late.rates + (velocities[0] / early.rays + velocities[2] / late.rays).real) / 2
         closing_sigma = np.hypot(late.rate_sigmas, along / seconds)
-        squares = beyond_one(missed.real / radial, missed.imag / across, np.nan_to_num(closing / closing_sigma))
+        squares = beyond(free, missed.real / radial, missed.imag / across, np.nan_to_num(closing / closing_sigma))
         sharpness = np.maximum(_TRAFFIC_MPS / np.array([np.fmin(radial / seconds, closing_sigma), across / seconds]), 1)
         costs = match_costs(squares, np.log(sharpness).sum(axis=0) - 1)
         return np.where(np.isfinite(self._course.at(followed.times_s).askew), costs, 0.0)
@@ -177,12 +175,12 @@ class _ScannerView:
         is_hidden = (is_nearer & (np.abs(beside.imag) < SLACK * _HALF_WIDTH_M)).any(axis=1)
         return np.any(within, axis=0) & (ranges > other.length_m) & ~is_hidden
 
-    def _sighted(self, fault: Fault, other: Course, at: Array, is_free: bool) -> Array:
-        """With `is_free`, the neighbour may be anywhere that keeps its place beside its fixes."""
+    def _sighted(self, fault: Fault, free: float, other: Course, at: Array, is_loose: bool) -> Array:
+        """With `is_loose`, the neighbour may be anywhere that keeps its place beside its fixes."""
         places, sigmas = (each[:, None] for each in self._places(other, fault.mended_times(self._scanned_s[at])))
         seen = self._mended(self._scanned[at], fault)
         apart = np.nan_to_num(seen.ranges * seen.rays - places, nan=1e9)
-        if is_free:
+        if is_loose:
             nearest = apart[np.arange(len(apart)), np.abs(apart).argmin(axis=1)]
             apart -= complex(np.median(nearest.real), np.median(nearest.imag))
         apart *= np.exp(-1j * np.angle(places))
@@ -191,6 +189,6 @@ class _ScannerView:
         body_m = _HALF_WIDTH_M + other.length_m / 2 * np.abs(np.sin(np.angle(places))) * self._spec.near_face
         across = np.hypot(np.hypot(fixes_m, body_m), np.abs(places) * np.hypot(sigmas, seen.ray_sigmas))
         costs = match_costs(
-            beyond_one(apart.real / radial, apart.imag / across), np.log(_SCENE_M**2 / (radial * across))
+            beyond(free, apart.real / radial, apart.imag / across), np.log(_SCENE_M**2 / (radial * across))
         )
         return np.where(np.isfinite(places[:, 0]), WEIGHT * np.nan_to_num(costs).min(axis=1), np.nan)

@@ -5,7 +5,7 @@ explains whatever no other fault does. In a city, reflections are a rival of eve
 them at their likeliest size, at the price that the stated tail puts on that size.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from grimmsim.core.likelihood import Misses, Unknown, Values, most_likely
 from grimmsim.records import Array
 from grimmsim.sensing.diagnosis.course import Course, course_of
 from grimmsim.sensing.diagnosis.evidence import (
+    BESIDE_S,
     EDGE_S,
     HELD_SAMPLES,
     PRICE,
@@ -25,6 +26,7 @@ from grimmsim.sensing.diagnosis.evidence import (
     Scored,
     best_of,
     best_stretch,
+    beyond_luck,
     chosen,
     holds,
     is_determined,
@@ -68,14 +70,19 @@ class Verdict(NamedTuple):
     course: Course | None  # that they then agree on, if they do
 
 
-def diagnose(signals: Mapping[str, Signal], stated: Stated, noise_scales: Signal | None, end_s: float) -> Verdict:
+Arbiter = Callable[[Course], Array]  # the cost of each sample of further logs, under a course
+
+
+def diagnose(
+    signals: Mapping[str, Signal], stated: Stated, noise_scales: Signal | None, end_s: float, arbiter: Arbiter
+) -> Verdict:
     """From time zero to `end_s`."""
     signals, findings = dict(signals), list[Finding]()
     most_faults = _MOST_FAULTS if end_s >= _SHORTEST_S and len(signals.keys() - {ACCEL}) > 1 else 0
     edges_s = np.arange(0.0, end_s, STEP_S)
     scales = np.nan_to_num(noise_scales.means(edges_s)[0], nan=1.0) if noise_scales else np.ones(len(edges_s) - 1)
     while len(findings) < most_faults and (finding := _Search(signals, stated, edges_s, scales).best()):
-        findings.append(finding)
+        findings.append(finding := _arbitrated(finding, signals, stated, end_s, arbiter))
         fault = finding.fault
         if finding.is_open:
             return Verdict(findings, None)
@@ -86,6 +93,24 @@ def diagnose(signals: Mapping[str, Signal], stated: Stated, noise_scales: Signal
         else:
             signals |= {name: _after(fault, signals[name], stated) for name in fault.inputs}
     return Verdict(findings, course_of(signals, stated, end_s))
+
+
+def _arbitrated(
+    finding: Finding, signals: Mapping[str, Signal], stated: Stated, end_s: float, arbiter: Arbiter
+) -> Finding:
+    """Two witnesses cannot tell whose clock or scale is wrong, but a scanner or a lane camera may be the third."""
+
+    def costs(fault: Fault) -> Array:
+        mended = {name: _after(fault, signals[name], stated) for name in fault.inputs}
+        return arbiter(course_of({**signals, **mended}, stated, end_s))
+
+    faults = [finding.fault, *finding.rivals]
+    if not finding.rivals or any(each.span_s or each.kind in UNMENDABLE for each in faults):
+        return finding
+    first, *others = map(costs, faults)
+    gains = np.array([0.0, *(np.nansum(first - each) for each in others)])
+    fault, *rivals = (each for each, gain in zip(faults, gains, strict=True) if gain > gains.max() - PRICE)
+    return Finding(fault, rivals)
 
 
 def _after(fault: Fault, signal: Signal, stated: Stated) -> Signal:
@@ -265,11 +290,16 @@ class _Search:
             return float(np.nan_to_num(costs, nan=usual).sum())
 
         usual = np.nanmean(student_costs(self._squares))
-        for inputs in filter(is_log, groups):
+        for inputs in (each for each in groups if is_log(each) and not self._is_in_step(each)):
             fault = self._fitted(min(far_delays(inputs), key=misfit))
             # Few samples may be left that it shares with the stated clock, so each is scored on all of its own.
             saved = np.nansum(self._costs) - np.nanmean(self._costs_under(fault)) * np.isfinite(self._costs).sum()
             yield self._if_shown(Scored(float(np.nan_to_num(saved)) - PRICE, fault))
+
+    def _is_in_step(self, inputs: tuple[str, ...]) -> bool:
+        """Whether most samples fit best by the stated clock. A far shift that fits too has only met their like."""
+        beside = (self._costs_under(Fault(Kind.DELAY, inputs, (each,))) for each in (BESIDE_S, -BESIDE_S))
+        return all(beyond_luck((each - self._costs).clip(-1, 1)) > PRICE for each in beside)
 
     def _costs_under(self, fault: Fault) -> Array:
         relations = self._relations_under(fault)

@@ -53,6 +53,8 @@ class ScannerLog(SensorLog):
     def read(self) -> FileRows:
         rows, returns, valid = _read_returns(self.settings)
         self.returns = returns[valid]
+        if "forward_speed" in rows and "range_rate" not in rows and "left_speed" not in rows:
+            self.restated |= {"measures_range_rate": False} if hasattr(self.settings, "measures_range_rate") else {}
         rows, starts = _scan_starts(rows, self.settings.scan_gap_s)
         edges = np.r_[0, np.cumsum(valid.sum(axis=1))][np.r_[starts, len(rows)]]
         rows, self.bounds = _with_empty_scans(rows.take(starts), np.column_stack([edges[:-1], edges[1:]]))

@@ -130,6 +130,8 @@ class RadarSettings(ScannerSettings):
 
     range_rate_sigma_mps: NonNegative = 0.12
     """White noise of range rate."""
+    measures_range_rate: Flag = True
+    """Whether its speeds are measured along each ray, and so show its yaw. A log of `forward_speed` alone clears it."""
     snr: RadarEquation | None = None
     """Let noise and detection follow the radar equation."""
     slow_errors: SlowErrors | None = None
@@ -140,10 +142,9 @@ class RadarSettings(ScannerSettings):
     """Standing objects beside the road, and ghosts from a guard rail or a tunnel's wall. A log has them by default."""
 
     def spec(self) -> RadarSpec:
-        speeds = {name for name in ("range_rate", "forward_speed", "left_speed") for key in self.columns if name in key}
         return replace(
             super().spec(),
-            rates_show_yaw=speeds != {"forward_speed"},
+            rates_show_yaw=self.measures_range_rate,
             slow_errors=slow_error_spec(self.slow_errors, self.wander),
             sees_roadside=self.roadside.objects_per_km > 0 if self.roadside else self.file is not None,
         )

@@ -16,6 +16,7 @@ from grimmsim.motion.recorded.reference import InPieces
 from grimmsim.motion.truth import POSITION, TRUTH_COLUMNS
 from grimmsim.network.clock import Clock
 from grimmsim.records import Array
+from grimmsim.results.result import Result
 from grimmsim.sensing.gnss.log import GpsLog
 from grimmsim.sensing.gnss.outages import denied
 from grimmsim.sensing.gnss.settings import GPS, GpsSettings
@@ -26,9 +27,11 @@ from grimmsim.sensing.site import Site
 from grimmsim.simulation.engine import Engine
 from grimmsim.simulation.replay.logs import Logs, VehicleLogs, load_logs
 from grimmsim.simulation.replay.start import find_start
+from grimmsim.simulation.replay.trials import without_each_input
 from grimmsim.simulation.replay.whole import smoothed_reference
 from grimmsim.simulation.rig import Rig, SensorFeed
 from grimmsim.simulation.simulated import simulated_outages, simulated_rig, true_motions, with_world_outages, world_site
+from grimmsim.simulation.stepping import Simulation
 from grimmsim.world.schema import World
 from grimmsim.world.vehicle import SENSORS, Vehicle
 
@@ -36,6 +39,17 @@ from grimmsim.world.vehicle import SENSORS, Vehicle
 def replay_engine(world: World, seed: int) -> Engine:
     """Its world states what the logs settled: the duration, the origin and the sensors' rates."""
     logs = load_logs(world)
+    engine = _engine(world, seed, logs)
+    if world.check_logs:
+        engine.feed.review = partial(without_each_input, engine.world, partial(_rerun, seed, logs))
+    return engine
+
+
+def _rerun(seed: int, logs: Logs, world: World) -> Result:
+    return Simulation(_engine(world, seed, logs)).finish()
+
+
+def _engine(world: World, seed: int, logs: Logs) -> Engine:
     notices = list(logs.notices)
     world = settled_world(world, logs, notices)
     duration_ns = to_ns(logs.duration_s)

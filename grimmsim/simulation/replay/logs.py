@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -28,7 +29,7 @@ from grimmsim.sensing.logs.reference import ReferenceLog
 from grimmsim.sensing.logs.settings import Reference
 from grimmsim.simulation.replay.exact import ExactReference, exact_log_type
 from grimmsim.simulation.replay.mending import Mending
-from grimmsim.simulation.replay.outward import mend_outward
+from grimmsim.simulation.replay.outward import mend_outward, outward_costs
 from grimmsim.simulation.simulated import recorded_paths
 from grimmsim.world.dump import input_files
 from grimmsim.world.schema import MAX_DURATION_S, World
@@ -86,7 +87,7 @@ class VehicleLogs:
         """Hold the IMU, the fixes and the wheels against one another. Returns the course that they agree on."""
         mending = Mending(self.imu, self.gps, self.sensors.get("wheels"), self._vehicle.type.length_m)
         mending.screen(drive)
-        return mending.run(drive, to_calibrate=to_calibrate)
+        return mending.run(drive, partial(outward_costs, self.sensors.values()), to_calibrate=to_calibrate)
 
     def settle(self, drive: Drive, *, is_scanned: bool) -> list[str]:
         """Settle the reference and the other logs. Returns notices.

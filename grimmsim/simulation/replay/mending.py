@@ -30,7 +30,7 @@ from grimmsim.sensing.diagnosis.relations import (
     Signal,
     Stated,
 )
-from grimmsim.sensing.diagnosis.search import Verdict, diagnose
+from grimmsim.sensing.diagnosis.search import Arbiter, Verdict, diagnose
 from grimmsim.sensing.gnss.log import GpsLog
 from grimmsim.sensing.gnss.multipath_settings import Multipath
 from grimmsim.sensing.gnss.outages import denied
@@ -56,10 +56,10 @@ class Mending:
         self._logs = {ACCEL: imu, GYRO: imu, POSITION: gps, VELOCITY: gps, WHEELS: wheels}
         self._to_body = to_body(np.eye(3), imu.settings.mount).T if imu else np.eye(3)
 
-    def run(self, drive: Drive, *, to_calibrate: bool) -> Course | None:
+    def run(self, drive: Drive, arbiter: Arbiter, *, to_calibrate: bool) -> Course | None:
         """Returns the course that they agree on, if they do. With `to_calibrate`, what calibration fits is left."""
         end_s = drive.end_ns * SECONDS_PER_NS
-        findings, course = self._verdict(end_s)
+        findings, course = self._verdict(end_s, arbiter)
         for finding in findings:
             fault = finding.fault
             if to_calibrate and not finding.is_open and (is_near := _is_within_calibration(fault)) is not None:
@@ -93,7 +93,7 @@ class Mending:
             raise self._log(fault).rows.error(None, None, self._said(finding, ""))
         return self._mend_gps(fault)
 
-    def _verdict(self, end_s: float) -> Verdict:
+    def _verdict(self, end_s: float, arbiter: Arbiter) -> Verdict:
         signals: dict[str, Signal] = {}
         scales = None
         if imu := self._imu:
@@ -110,7 +110,7 @@ class Mending:
             scales = Signal(_times_s(gps), fixes[:, 6:])
         if wheels := self._wheels:
             signals[WHEELS] = Signal(_times_s(wheels), wheels.rows["speed"][:, None])
-        return diagnose(signals, self._stated(), scales, end_s)
+        return diagnose(signals, self._stated(), scales, end_s, arbiter)
 
     def _stated(self) -> Stated:
         densities: dict[Channel, float] = {}

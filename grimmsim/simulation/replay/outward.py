@@ -1,24 +1,37 @@
 """Has a vehicle's scanners and its lane camera diagnosed, once its own course is known, and mends their logs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from grimmsim.core.timebase import SECONDS_PER_NS
+from grimmsim.records import Array
 from grimmsim.sensing.diagnosis import words
 from grimmsim.sensing.diagnosis.course import Course
 from grimmsim.sensing.diagnosis.evidence import Finding
 from grimmsim.sensing.diagnosis.faults import AZIMUTHS, HEADINGS, OFFSETS, RATES, TIMING, Fault, Kind
 from grimmsim.sensing.diagnosis.following import Scans
-from grimmsim.sensing.diagnosis.lane import lane_fault
-from grimmsim.sensing.diagnosis.scanner import COLUMNS, scanner_fault
+from grimmsim.sensing.diagnosis.lane import LaneView, lane_fault, width_factor
+from grimmsim.sensing.diagnosis.outward import SOUND, View
+from grimmsim.sensing.diagnosis.scanner import COLUMNS, ScannerView, scanner_fault
 from grimmsim.sensing.lane_camera.log import LaneLog
 from grimmsim.sensing.logs.log import SensorLog
 from grimmsim.sensing.scanner.log import ScannerLog
 from grimmsim.simulation.replay.mending import during, raise_sigma, retime
 
 _MOST_FAULTS = 6
-_USUAL_LANE_M = 3.5
+
+
+def outward_costs(logs: Iterable[SensorLog], course: Course) -> Array:
+    """How ill each sample of these logs, as they stand, fits a course."""
+    views: list[View] = []
+    for log in logs:
+        times_s = log.times_ns * SECONDS_PER_NS
+        if isinstance(log, ScannerLog):
+            views.append(ScannerView(Scans(times_s, log.bounds, log.returns), log.settings.spec(), course, []))
+        elif isinstance(log, LaneLog) and np.isfinite(looks := log.rows["values"][:, :3]).all(axis=1).sum() > 1:
+            views.append(LaneView(times_s, looks, log.settings.spec(), course))
+    return np.concatenate([[], *(each.costs(SOUND, 0.0)[0] for each in views)])
 
 
 def mend_outward(log: SensorLog, course: Course, others: Sequence[Course]) -> None:
@@ -93,10 +106,7 @@ def _mend_looks(log: LaneLog, finding: Finding) -> str:
         return "its looks are left out" + " there" * bool(fault.span_s)
     left, right = values[:, :2].T
     offsets, widths = fault.mended_column(OFFSETS, (right - left) / 2), left + right
-    if fault.kind is Kind.SCALE:  # a wrong unit is in the width too
-        widths = min(
-            widths, fault.mended_column(OFFSETS, widths), key=lambda each: abs(np.nanmedian(each) - _USUAL_LANE_M)
-        )
+    widths *= width_factor(fault, float(np.nanmedian(widths)))
     if fault.kind is Kind.AXES and OFFSETS in fault.inputs:  # nothing shows whether the lines' kinds are swapped too
         values[:, 3:] = np.nan
     values[:, :3] = np.column_stack(
