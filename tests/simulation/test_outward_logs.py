@@ -77,8 +77,8 @@ def test_a_radar_tells_whose_clock_is_late(logbook):
     fixes = logbook.fixes()
     logbook.write("gps", fixes.assign(time_s=fixes.time_s + 0.8))
     world = logbook.world(radar=logbook.log("radar", preset="thesis"), reference="gps")
-    [said] = load_logs(grimmsim.load(world)).notices
-    assert re.match(r"gps.csv: the fixes' positions are stamped 0\.[78]\d s late.*`$", said)
+    said = " | ".join(load_logs(grimmsim.load(world)).notices)
+    assert re.match(r"gps.csv: the fixes' positions are stamped 0\.[78]\d s late[^|]*`$", said)
 
 
 def test_frozen_scans_are_emptied(logbook):

@@ -74,7 +74,8 @@ def _gain(order: int) -> float:
 
 
 class LaneView:
-    log = inputs = LOOKS
+    log: tuple[str, ...] = LOOKS
+    inputs: tuple[str, ...] = LOOKS
 
     def __init__(self, times_s: Array, looks: Array, spec: LaneCameraSpec, course: Course) -> None:
         """At least two of the looks saw a lane."""

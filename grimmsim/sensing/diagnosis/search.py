@@ -160,10 +160,21 @@ class _Search:
         unmended = list(self._noise_faults(suspects))
         found = self._refined([family for each in groups for family in families(each, self._edges_s[-1])])
         found += self._far_delays(groups)
-        finding = chosen(found + unmended, _PREFERRED)
+        finding = chosen([*found, *self._counterparts(found), *unmended], _PREFERRED)
         if finding and self._stated.city and finding.fault.inputs[0] in GPS and finding.fault.kind in UNMENDABLE:
             return finding._replace(rivals=[])  # among buildings, straying fixes are far likelier than any rival
         return finding
+
+    def _counterparts(self, found: list[Scored]) -> Iterator[Scored]:
+        """Between only two logs, to move one clock is to move the other back."""
+        logs = [tuple(name for name in log if name in self._signals) for log in (IMU, GPS, (WHEELS,))]
+        if len(logs := [each for each in logs if each]) != 2:
+            return
+        for each in found:
+            if (fault := each.fault).kind in TIMING and fault.span_s is None and fault.inputs in logs:
+                values = -np.array(fault.values) / (1 + sum(fault.values[1:]))
+                other = logs[1 - logs.index(fault.inputs)]
+                yield each._replace(fault=Fault(fault.kind, other, tuple(values.tolist())))
 
     def _slack_of(self, squares: Array) -> Array:
         """The factor on each sample's variance that suits its relation and its spline."""
@@ -249,8 +260,8 @@ class _Search:
         return {name: fault.mended(self._cells[name].T, self._stated.to_body).T for name in fault.inputs}
 
     def _relations_under(self, fault: Fault) -> Relations:
-        """What is allowed goes with the manoeuvres and the stated noise, so a long shift takes it along."""
-        if fault.shift_s(self._edges_s[-1]) < EDGE_S or fault.span_s:
+        """What is allowed goes with the manoeuvres and the stated noise, so a shift takes it along."""
+        if fault.kind not in TIMING or fault.span_s:
             return self._relations
         middles_s = self._edges_s[1:] - STEP_S / 2
         scales = np.interp(fault.stamps(middles_s), middles_s, self._scales) if POSITION in fault.inputs else None
@@ -289,12 +300,20 @@ class _Search:
             costs = student_costs(self._relations.residuals(self._changed(fault)) ** 2 / self._relations.variances)
             return float(np.nan_to_num(costs, nan=usual).sum())
 
-        usual = np.nanmean(student_costs(self._squares))
+        usual = float(np.nanmean(student_costs(self._squares)))
         for inputs in (each for each in groups if is_log(each) and not self._is_in_step(each)):
             fault = self._fitted(min(far_delays(inputs), key=misfit))
-            # Few samples may be left that it shares with the stated clock, so each is scored on all of its own.
-            saved = np.nansum(self._costs) - np.nanmean(self._costs_under(fault)) * np.isfinite(self._costs).sum()
-            yield self._if_shown(Scored(float(np.nan_to_num(saved)) - PRICE, fault))
+            yield self._if_shown(Scored(self._saved_on_average(self._costs_under(fault)) - PRICE, fault))
+
+    def _saved_on_average(self, costs: Array) -> float:
+        """A far shift may share few samples with the stated clock, so each relation and spline goes by its mean."""
+        saved = 0.0
+        for spline in np.unique(self._relations.splines):
+            before, after = (
+                np.ma.masked_invalid(each[:, self._relations.splines == spline]) for each in (self._costs, costs)
+            )
+            saved += ((before.mean(axis=1) - after.mean(axis=1)) * before.count(axis=1)).filled(0.0).sum()
+        return saved
 
     def _is_in_step(self, inputs: tuple[str, ...]) -> bool:
         """Whether most samples fit best by the stated clock. A far shift that fits too has only met their like."""

@@ -3,7 +3,7 @@
 This is the one stage of the diagnosis that uses the real filter and the reference. So it only tells, and mends nothing.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from grimmsim.errors import InputError, RunError
@@ -21,7 +21,7 @@ _CLEARLY = 1.25
 
 class _Trial(NamedTuple):
     how: str  # words that follow "it is honest"
-    sensors: list[Any]  # whose logs it doubts
+    sensors: Sequence[Any]  # whose logs it doubts
     keys: dict[str, Any]  # of the filter
     is_doubt: bool = False  # it only widens a sigma, which makes a filter honest whatever is at fault
 
@@ -65,10 +65,10 @@ def _trials(world: World, name: str) -> Iterator[_Trial]:
     def assuming(kind: str, **keys: Any) -> dict[str, Any]:
         return {"assume": own.assume.model_copy(update={kind: (getattr(own.assume, kind) or {}) | keys})}
 
-    if vehicle.wheels and own.wheel_speed:
-        yield _Trial("without its wheels", [vehicle.wheels], {"wheel_speed": False, "zero_velocity": False})
-    if vehicle.lane_camera and own.lane_camera:
-        yield _Trial("without its lane camera and the map", [vehicle.lane_camera], {"lane_camera": False})
+    if (wheels := vehicle.fitted("wheels")) and own.wheel_speed:
+        yield _Trial("without its wheels", wheels, {"wheel_speed": False, "zero_velocity": False})
+    if (cameras := vehicle.fitted("lane_camera")) and own.lane_camera:
+        yield _Trial("without its lane camera and the map", cameras, {"lane_camera": False})
     if own.takes_odometry(tuple(each.spec() for each in scanners)):
         yield _Trial("without its radar's odometry", scanners, {"radar_odometry": False})
     others = [each for other, each in world.vehicles.items() if other != name and each.has_radio]
