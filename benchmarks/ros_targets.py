@@ -71,9 +71,11 @@ def _inside(world: str, vehicles: list[str], topics: list[str], intruding: list[
 
     seen = {"topics": defaultdict(list), "memory_kb": defaultdict(list), "said": {}}
     statuses = DiagnosticArray, lambda each: [each.status[0].name, each.status[0].message]
+    groups = MarkerArray, lambda each: [marker.ns for marker in each.markers]
     readers = {
         "odometry": (Odometry, lambda each: [_time_s(each), each.pose.pose.position.x, each.pose.pose.position.y]),
-        "markers": (MarkerArray, lambda each: [marker.ns for marker in each.markers]),
+        "markers": groups,
+        "bodies": groups,
         "alert": statuses,
         "diagnostics": statuses,
     }

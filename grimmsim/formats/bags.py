@@ -1,8 +1,10 @@
 """One topic of a ROS 1 or ROS 2 bag as rows. `columns` names fields, such as `returns.range`, in place of headers."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import fields, is_dataclass, replace
 from functools import cache
+from importlib.util import find_spec
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,7 @@ from grimmsim.formats.bag_types import (
     lacks_fix,
     stated_quality,
 )
+from grimmsim.formats.cache import per_file
 from grimmsim.formats.columns import stated_columns
 from grimmsim.formats.quality import with_quality
 from grimmsim.formats.quantities import LABEL, TIME, Quantity
@@ -29,6 +32,8 @@ from grimmsim.formats.rows import FileRows
 from grimmsim.formats.table import checked
 from grimmsim.formats.text import quoted
 from grimmsim.records import Array
+
+_MOST_READ_AHEAD_BYTES = 1 << 29
 
 
 def read_bag(source: Any, quantities: Sequence[Quantity], content: str) -> FileRows:
@@ -130,30 +135,63 @@ def _usual_types() -> Any:
 
 def _messages(path: Path, source: Any, content: str) -> Iterator[Any]:
     """First the topic, its type and those passed over; then each message, after the time at which it was recorded."""
+    if not find_spec("rosbags"):
+        raise InputError(f"{path}: reading a ROS bag needs the package rosbags: pip install rosbags")
     try:
-        from rosbags.highlevel import AnyReader
-    except ImportError:
-        raise InputError(f"{path}: reading a ROS bag needs the package rosbags: pip install rosbags") from None
-    try:
-        with AnyReader([path], default_typestore=_usual_types()) as reader:
-            kinds = {each.topic: each.msgtype.rpartition("/")[2] for each in reader.connections}
-            topic, rivals = _topic(path, kinds, source.topic, content)
-            yield topic, kinds[topic], rivals
-            connections = [each for each in reader.connections if each.topic == topic]
-            if connections[0].msgtype not in reader.typestore.types:
-                cause = f"holds no definition of {connections[0].msgtype}; record it as MCAP, which keeps definitions"
-                raise InputError(f"{path}: {cause}")
-            missing = sum(each.msgcount for each in connections)
-            for connection, recorded_ns, data in reader.messages(connections):
-                missing -= 1
-                yield recorded_ns, reader.deserialize(data, connection.msgtype)
-            if missing > 0:
-                raise InputError(f"{path}: is cut short: {counted(missing, 'message')} of {topic} cannot be found")
+        bag = per_file("bag", [path], lambda: _Bag(path))
+        kinds = {topic: kind.rpartition("/")[2] for topic, kind in bag.types.items()}
+        topic, rivals = _topic(path, kinds, source.topic, content)
+        yield topic, kinds[topic], rivals
+        yield from bag.messages(topic)
     except InputError:
         raise
     except Exception as error:  # the library, its decompressors and SQLite each have their own
         cause = quoted(str(error).partition("\n")[0] or type(error).__name__)
         raise InputError(f"{path}: the bag is damaged or cut short ({cause}); reindexing it may help") from None
+
+
+class _Bag:
+    """To read one topic is to read the whole file, so its namesakes in other namespaces are kept for later."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._unread: dict[str, list[tuple[int, bytes]]] = {}
+        with self._reader() as reader:
+            self.types = {each.topic: each.msgtype for each in reader.connections}
+            self._store = store = reader.typestore
+            self._deserialize = store.deserialize_cdr if reader.is2 else store.deserialize_ros1
+            self._counts: Counter[str] = Counter()
+            for each in reader.connections:
+                self._counts[each.topic] += each.msgcount
+
+    def messages(self, topic: str) -> Iterator[tuple[int, Any]]:
+        if (kind := self.types[topic]) not in self._store.types:
+            cause = f"holds no definition of {kind}; record it as MCAP, which keeps definitions"
+            raise InputError(f"{self._path}: {cause}")
+        if topic not in self._unread:
+            self._read_with_namesakes(topic)
+        found = self._unread.pop(topic)
+        if (missing := self._counts[topic] - len(found)) > 0:
+            raise InputError(f"{self._path}: is cut short: {counted(missing, 'message')} of {topic} cannot be found")
+        return ((recorded_ns, self._deserialize(data, kind)) for recorded_ns, data in found)
+
+    def _reader(self) -> Any:
+        from rosbags.highlevel import AnyReader
+
+        return AnyReader([self._path], default_typestore=_usual_types())
+
+    def _read_with_namesakes(self, topic: str) -> None:
+        within = topic.split("/")[2:]
+        namesakes = [each for each in self.types if within and each.split("/")[2:] == within]
+        found: dict[str, list[tuple[int, bytes]]] = {each: [] for each in (topic, *namesakes)}
+        spare_bytes = _MOST_READ_AHEAD_BYTES
+        with self._reader() as reader:
+            for connection, recorded_ns, data in reader.messages([c for c in reader.connections if c.topic in found]):
+                if connection.topic in found:
+                    found[connection.topic].append((recorded_ns, bytes(data)))
+                    spare_bytes -= len(data) * (connection.topic != topic)
+                    found = found if spare_bytes >= 0 else {topic: found[topic]}
+        self._unread |= found
 
 
 def _topic(path: Path, kinds: dict[str, str], stated: str | None, content: str) -> tuple[str, list[str]]:
