@@ -86,8 +86,8 @@ class Driving:
             held = Command(accel_mps2, command.steer_rad)
         if held != self._drivers[vehicle].order:
             self._drivers[vehicle].order = held
-            values = (held.accel_mps2, held.steer_rad) if held else (None, None)
-            self._orders.append((self._engine.timeline.now_ns / NS_PER_S, vehicle, *values))
+            accel, steer = (held.accel_mps2, held.steer_rad) if held else (None, None)
+            self._orders.append((self._engine.timeline.now_ns / NS_PER_S, vehicle, accel, steer))
 
     def finish(self, recording: Recording) -> Mapping[str, TableSource]:
         tables = self._log.tables(recording.warnings)

@@ -39,7 +39,7 @@ class _Instant(simpy.Event):
 class _Environment(simpy.rt.RealtimeEnvironment):
     """Runs as fast as it can, until it is paced. Then SimPy holds each event back until its time on the wall clock."""
 
-    step = simpy.Environment.step  # type: ignore[assignment]
+    step = simpy.Environment.step
 
     def __init__(self) -> None:
         super().__init__(factor=SECONDS_PER_NS, strict=False)
