@@ -1,17 +1,19 @@
-"""CPU time of this checkout beside that of an earlier commit, in one invocation.
+"""The time that this checkout takes beside an earlier commit, in one invocation.
 
-    python benchmarks/against_release.py [--commit C] [first] [again] [warm] [highway] [town]
+    python -m benchmarks against_release [--commit C] [first] [again] [warm] [highway] [town]
 
 With no word, all. Each side has its own processes and its own, new cache of kernels, and they take turns. `town` needs
 the extra `sumo`. It is the ordinary car here, and at 76110f6 the nearest to that: a car with wheels and `on-road`.
+`first` and `again` go by the wall clock, so run them on an idle machine. The others give CPU time.
 """
 
 import argparse
+import compileall
 import os
-import resource
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -34,6 +36,7 @@ class Side:
     def __init__(self, code: Path, scratch: Path) -> None:
         scratch.mkdir()
         self._scratch = scratch
+        compileall.compile_dir(code / "grimmsim", quiet=1)  # as an install does
         self._environment = os.environ | {
             "PYTHONPATH": str(code),
             "PYTHONDONTWRITEBYTECODE": "",
@@ -47,10 +50,9 @@ class Side:
         return done.stdout.decode()
 
     def command_s(self, *arguments: str) -> float:
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        start = time.monotonic()
         self.python("-m", "grimmsim", *arguments)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+        return time.monotonic() - start
 
     def warm_s(self, name: str, overrides: dict, warm_up: dict, repeats: int) -> float:
         return float(
@@ -61,7 +63,7 @@ class Side:
 # Each job's label, how many turns each side gets, and the job. The first must come first.
 JOBS = {
     "first": ("the first `grimmsim run lane-change`", 1, lambda side: side.command_s("run", "lane-change")),
-    "again": ("again, with --no-report", 4, lambda side: side.command_s("run", "lane-change", "--no-report")),
+    "again": ("that command again", 4, lambda side: side.command_s("run", "lane-change")),
     "warm": ("lane-change, warm", 3, lambda side: side.warm_s("lane-change", {"vehicles.rover.compare": []}, {}, 10)),
     "highway": ("highway", 2, lambda side: side.warm_s("highway", {}, FEW_CARS, 1)),
     "town": ("town", 2, lambda side: side.warm_s("town", WHEELS_ON_ROAD, {}, 1)),
