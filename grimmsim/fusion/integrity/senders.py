@@ -26,6 +26,7 @@ from grimmsim.fusion.integrity.model import (
     WRONG_ODDS,
 )
 from grimmsim.geometry.planar import (
+    Matrix,
     add_to_block,
     block,
     determinant,
@@ -35,7 +36,6 @@ from grimmsim.geometry.planar import (
     outer,
     plus,
     quadratic,
-    scaled,
     squared,
 )
 from grimmsim.navigation.layout import NEVER_NS
@@ -59,6 +59,7 @@ PAST = np.dtype(
         ("place_variance", "f8"),  # on each axis
         ("own_velocity", "c16"),
         ("stated_variance", "f8"),  # its own and this vehicle's, added
+        ("stepping", "f8"),  # Page's sum for a step
         ("step", "c16"),  # the sum of those in this outage
         # Its track that has been missed for longest: see phantoms.py.
         ("searched_ns", "i8"),
@@ -144,32 +145,45 @@ def cover_steps(pasts: Array, peers: Array, witnesses: Array, gps_until_ns: int,
 
 @kernel
 def _follow(past: Row, me: Row, peer: Row) -> None:
-    """One step of a Kalman filter of the place, which begins anew at a step. A step back undoes the earlier ones.
+    """One step of a Kalman filter of the place, which takes no claim while those speak for a step.
 
-    The place wanders by the own error of velocity, and by the corrections of both estimates. A step has the odds and
-    the size of any other fault, and counts from the same probability as a doubt of the vote does.
+    A step has the odds of any other fault, and counts from the same probability as a doubt of the vote does. The filter
+    then begins anew. A step back undoes the earlier ones.
     """
     place = me["position"] + peer["claim"] - me["velocity"] * (me["stamp_ns"] - peer["claim_ns"]) * SECONDS_PER_NS
     noise = block(peer["claim_noise"], 0, 0)
+    noise_m2 = 0.5 * (noise[0] + noise[3])
     stated_variance = position_variance(me) + position_variance(peer)
-    gain = 1.0
-    if past["placed_ns"] != NEVER_NS:
-        step_s = (peer["claim_ns"] - past["placed_ns"]) * SECONDS_PER_NS
-        past["place"] += 0.5 * (me["velocity"] + past["own_velocity"]) * step_s
-        past["place_variance"] += (velocity_variance(me) * step_s + _growth(peer)) * step_s
-        past["place_variance"] += (UNSEEN_ACCELERATION_MPS2 * step_s**2 / 8.0) ** 2
-        past["place_variance"] += abs(past["stated_variance"] - stated_variance)
+    is_new = past["placed_ns"] == NEVER_NS
+    if not is_new:
+        _carry(past, me, peer, stated_variance)
         miss = place - past["place"]
-        sound = plus(noise, isotropic(past["place_variance"]))
-        stepped = plus(sound, isotropic(FAULT_SIGMA_M**2))
-        log_odds = 0.5 * quadratic(plus(inverse(sound), scaled(inverse(stepped), -1.0)), miss)
-        log_odds += math.log(WRONG_ODDS) + 0.5 * math.log(determinant(sound) / determinant(stepped))
+        evidence = past["stepping"] + _log_odds_of_step(miss, plus(noise, isotropic(past["place_variance"])))
+        past["stepping"] = max(evidence, 0.0)
         if squared(miss + past["step"]) < squared(miss):
-            past["step"] = 0j
-        elif log_odds > math.log(DISAGREEING):
-            past["step"] += miss
-        else:
-            gain = past["place_variance"] / (past["place_variance"] + 0.5 * (noise[0] + noise[3]))
-    past["place"] += gain * (place - past["place"])
-    past["place_variance"] = gain * 0.5 * (noise[0] + noise[3])
+            past["step"], is_new = 0j, True
+        elif evidence > math.log(DISAGREEING / WRONG_ODDS):
+            past["step"], is_new = past["step"] + miss, True
+        elif evidence <= 0.0:
+            gain = past["place_variance"] / (past["place_variance"] + noise_m2)
+            past["place"], past["place_variance"] = past["place"] + gain * miss, gain * noise_m2
+    if is_new:
+        past["place"], past["place_variance"], past["stepping"] = place, noise_m2, 0.0
     past["placed_ns"], past["own_velocity"], past["stated_variance"] = peer["claim_ns"], me["velocity"], stated_variance
+
+
+@kernel
+def _carry(past: Row, me: Row, peer: Row, stated_variance: float) -> None:
+    """Move the place by the own velocity. It wanders by the error of that, and by the corrections of both estimates."""
+    step_s = (peer["claim_ns"] - past["placed_ns"]) * SECONDS_PER_NS
+    past["place"] += 0.5 * (me["velocity"] + past["own_velocity"]) * step_s
+    past["place_variance"] += velocity_variance(me) * step_s**2 + (UNSEEN_ACCELERATION_MPS2 * step_s**2 / 8.0) ** 2
+    past["place_variance"] += _growth(peer) * step_s + abs(past["stated_variance"] - stated_variance)
+
+
+@kernel
+def _log_odds_of_step(miss: complex, sound: Matrix) -> float:
+    """log N(miss; S + FAULT_SIGMA_M^2) / N(miss; S),  where S is its covariance if all is sound."""
+    stepped = plus(sound, isotropic(FAULT_SIGMA_M**2))
+    distances = quadratic(inverse(sound), miss) - quadratic(inverse(stepped), miss)
+    return 0.5 * (distances + math.log(determinant(sound) / determinant(stepped)))
