@@ -34,6 +34,7 @@ def explain_aid(
     events = AidEvents(recording)
     lost = losses() if callable(losses) else losses
     assert lost is None or isinstance(lost, Table)
+    losses_of = _by_receiver(lost, len(radios))
     states, tracks = np.full((2, len(estimates)), _UNKNOWN, np.int8)
     for number, (record, rows) in enumerate(zip(recording.filters, _rows_of_filters(recording), strict=True)):
         if record.settings.model == "central":
@@ -44,7 +45,7 @@ def explain_aid(
             states[rows] = _CODES["no_radio"]
         elif record.uses:
             times_s = columns["time_s"][rows]
-            states[rows] = _states(recording, record, times_s, _losses_of(lost, record.vehicle))
+            states[rows] = _states(recording, record, times_s, losses_of[record.vehicle])
             if record.log and events.right_track is not None:
                 is_wrong = _within(_wrong_arrivals_s(events, number), times_s, record.uses.window_s)
                 tracks[rows] = np.where(states[rows] == _CODES["used"], is_wrong, _UNKNOWN)
@@ -81,13 +82,19 @@ def _states(recording: Recording, record: FilterRecord, times_s: Array, losses: 
     return states
 
 
-def _losses_of(losses: Table | None, vehicle: int) -> dict[str, Array]:
+def _by_receiver(losses: Table | None, vehicles: int) -> list[dict[str, Array]]:
+    """For each vehicle, the times of sending of the messages to it that were `jammed` and `lost`."""
+    found: list[dict[str, Array]] = [{} for _ in range(vehicles)]
     if losses is None:
-        return {}
-    own = losses.columns["receiver"] == vehicle
-    times_s, causes = losses.columns["time_s"][own], losses.columns["cause"][own]
+        return found
+    order = losses.columns["receiver"].argsort(kind="stable")
+    receivers, times_s, causes = (losses.columns[name][order] for name in ("receiver", "time_s", "cause"))
     is_jammed, is_out_of_range = (causes == losses.labels["cause"].index(name) for name in ("jamming", _OUT_OF_RANGE))
-    return {"jammed": times_s[is_jammed], "lost": times_s[~is_jammed & ~is_out_of_range]}
+    for name, is_so in (("jammed", is_jammed), ("lost", ~is_jammed & ~is_out_of_range)):
+        pieces = np.split(times_s[is_so], receivers[is_so].searchsorted(np.arange(1, vehicles)))
+        for own, piece in zip(found, pieces, strict=True):
+            own[name] = piece
+    return found
 
 
 def _wrong_arrivals_s(events: AidEvents, number: int) -> Array:

@@ -13,7 +13,7 @@ class Identities:
     """A track follows the vehicle that gave it its latest return, or is clutter (-1) if no vehicle ever has."""
 
     def __init__(self, vehicles: int) -> None:
-        self._known = np.full((vehicles, _SLOTS, 2), -1)  # each observer's tracks, with their vehicles
+        self._known = np.zeros((vehicles, _SLOTS, 2), np.int64)  # each observer's tracks, with their vehicles plus 1
         self._changes = np.empty((1024, 4), np.int64)  # observer, track, time, object
         self._count = 0
 
@@ -34,8 +34,8 @@ def _note(
     for k in range(len(tracks)):
         track_id, source = tracks[k]["id"], tracks[k]["source"]
         target, slot = targets[source] if source >= 0 else -1, track_id % _SLOTS
-        if target >= 0 and (known[slot, 0] != track_id or known[slot, 1] != target):
-            known[slot, 0], known[slot, 1] = track_id, target
+        if target >= 0 and (known[slot, 0] != track_id or known[slot, 1] != target + 1):
+            known[slot, 0], known[slot, 1] = track_id, target + 1
             changes[count, 0], changes[count, 1], changes[count, 2], changes[count, 3] = (
                 observer,
                 track_id,

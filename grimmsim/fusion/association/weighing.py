@@ -77,38 +77,43 @@ def weigh(look: Look, candidates: Array) -> None:
     model, sender = look.model, look.sender
     best = _best_fitting(candidates)
     alike = _note_lookalikes(look, candidates, best)
-    if not _has_hypothesis(look):  # as for most senders that are out of sight
+    rows = _rows_of(look)
+    if not len(rows):  # as for most senders that are out of sight
         sender["best"] = -1
         return
     unseen = _unseen(look, candidates, best, alike)
-    odds = np.zeros(len(look.hypotheses))  # against unseen; zero in the rows of other senders
-    for row in range(len(odds)):
-        if look.hypotheses[row]["sender"] == sender["sender"]:
-            odds[row] = _odds_of(look, row, candidates, unseen) + _LEAST_ODDS
+    odds = np.zeros(len(look.hypotheses))  # against unseen; zero for one that is retired
+    total = 0.0
+    for row in rows:
+        odds[row] = _odds_of(look, row, candidates, unseen) + _LEAST_ODDS
+        total += odds[row]
 
-    others = math.log(1.0 + _other_shifts_odds(look, candidates, unseen, odds.sum()))
+    others = math.log(1.0 + _other_shifts_odds(look, rows, candidates, unseen, total))
     share = share_of(look.step_s, model["smoothing_s"]) if sender["best"] >= 0 else 1.0
     sender["others"] += share * (others - sender["others"])
     rest = math.exp(sender["others"]) if model["weighs_unseen"] else _LEAST_ODDS
-    _retire(look, odds, rest)
-    sender["best"] = _normalise(look, odds, rest)
+    _retire(look, rows, odds, rest)
+    sender["best"] = _normalise(look, rows, odds, rest)
     if sender["best"] >= 0:
-        _marginalise(look, odds)
-        _mix(look, odds)
+        _marginalise(look, rows, odds)
+        _mix(look, rows, odds)
 
     if sender["best"] >= 0 and _is_sure(look, look.hypotheses[sender["best"]]):
         sender["is_locked"] = True
-        for row in range(len(odds)):
+        for row in rows:
             if odds[row] > 0.0 and row != sender["best"]:
                 look.hypotheses[row]["sender"] = -1
 
 
 @kernel
-def _has_hypothesis(look: Look) -> bool:
-    for hypothesis in look.hypotheses:  # noqa: SIM110 (numba has no generators)
-        if hypothesis["sender"] == look.sender["sender"]:
-            return True
-    return False
+def _rows_of(look: Look) -> Array:
+    """Of the sender's hypotheses."""
+    rows, count = np.empty(len(look.hypotheses), np.int64), 0
+    for row in range(len(rows)):
+        if look.hypotheses[row]["sender"] == look.sender["sender"]:
+            rows[count] = row
+            count += 1
+    return rows[:count]
 
 
 @kernel
@@ -178,7 +183,7 @@ def _odds_of(look: Look, row: int, candidates: Array, unseen: Unseen) -> float:
 
 
 @kernel
-def _other_shifts_odds(look: Look, candidates: Array, unseen: Unseen, hypotheses_odds: float) -> float:
+def _other_shifts_odds(look: Look, rows: Array, candidates: Array, unseen: Unseen, hypotheses_odds: float) -> float:
     """Against unseen, of the shifts that no hypothesis stands for, by this look alone.
 
     They pair two strangers' tracks, or a vehicle with a track for which there was no room. The sum stops once it
@@ -189,12 +194,10 @@ def _other_shifts_odds(look: Look, candidates: Array, unseen: Unseen, hypotheses
     for each in candidates:
         if each["hypothesis"] == FREE and each["distance"] <= model["far_gate"]:
             total += math.exp(each["sharpness"] - each["misfit"]) / (unseen.density * unseen.absence)
-    counted = np.empty(len(look.hypotheses) + len(mine.objects) * len(theirs.objects), np.complex128)
-    count = 0
-    for hypothesis in look.hypotheses:
-        if hypothesis["sender"] == look.sender["sender"]:
-            counted[count] = shift_of(hypothesis, look.me, look.sender).position
-            count += 1
+    count = len(rows)
+    counted = np.empty(count + len(mine.objects) * len(theirs.objects), np.complex128)
+    for k in range(count):
+        counted[k] = shift_of(look.hypotheses[rows[k]], look.me, look.sender).position
     variance = position_variance(look.me) + position_variance(look.sender) + model["half_length_m"] ** 2
     for own in range(len(mine.objects)):
         for other in range(len(theirs.objects)):
@@ -282,13 +285,13 @@ def _likelihood(model: Row, track: Row, vehicle: Row, lead_s: float, timing_s: f
 
 
 @kernel
-def _retire(look: Look, odds: Array, rest: float) -> None:
+def _retire(look: Look, rows: Array, odds: Array, rest: float) -> None:
     """End the hypotheses with no track that have lost their lane or all chance. Their odds pass to unseen.
 
     Two tracks at once are two objects, so those that were seen beside a retired one go on losing to it.
     """
     model = look.model
-    for row in range(len(odds)):
+    for row in rows:
         hypothesis = look.hypotheses[row]
         has_track = look.sender["stamp_ns"] - last_seen_ns(hypothesis) <= model["left_out_s"] * NS_PER_S
         is_of_use = 3.0 * hypothesis["sigma_m"] < model["lane_m"] and odds[row] > model["sure_odds"] * rest
@@ -297,14 +300,14 @@ def _retire(look: Look, odds: Array, rest: float) -> None:
         kept = rest / (rest + odds[row])
         hypothesis["sender"] = -1
         odds[row] = 0.0
-        for other in range(len(odds)):
+        for other in rows:
             if odds[other] > 0.0 and look.hypotheses[other]["born_ns"] <= last_seen_ns(hypothesis):
                 look.hypotheses[other]["prior"] += math.log(kept)
                 odds[other] = odds[other] * kept + _LEAST_ODDS
 
 
 @kernel
-def _normalise(look: Look, odds: Array, rest: float) -> int:
+def _normalise(look: Look, rows: Array, odds: Array, rest: float) -> int:
     """Turn odds into probabilities, and return the row of the likeliest, or -1.
 
     One of this vehicle's tracks is of one sender at most. So as in belief propagation, each hypothesis's odds are
@@ -313,8 +316,9 @@ def _normalise(look: Look, odds: Array, rest: float) -> int:
     """
     hypotheses = look.hypotheses
     heard_ns = look.me["stamp_ns"] - int(look.model["lasting_s"] * NS_PER_S)
-    weights = odds.copy()
-    for row in range(len(odds)):
+    weights, total = np.empty(len(odds)), 0.0
+    for row in rows:
+        weights[row] = odds[row]
         track = hypotheses[row]["tracks"][I_SEE_SENDER]
         if odds[row] > 0.0 and track != 0:
             claims = 0.0
@@ -324,9 +328,10 @@ def _normalise(look: Look, odds: Array, rest: float) -> int:
             weights[row] /= 1.0 + claims
         if odds[row] > 0.0 and _is_young(look, hypotheses[row]):
             rest += look.model["weighs_unseen"] * look.model["missed_share"] * weights[row]
-    total = rest + weights.sum()
+        total += weights[row]
+    total += rest
     best = -1
-    for row in range(len(odds)):
+    for row in rows:
         if odds[row] > 0.0:
             hypotheses[row]["probability"] = weights[row] / total
             hypotheses[row]["claim"] = min(odds[row] / max(total - weights[row], rest), 1.0 / _LEAST_ODDS)
@@ -336,19 +341,19 @@ def _normalise(look: Look, odds: Array, rest: float) -> int:
 
 
 @kernel
-def _marginalise(look: Look, odds: Array) -> None:
+def _marginalise(look: Look, rows: Array, odds: Array) -> None:
     """P(a track is the vehicle's)  =  the sum over hypotheses h of  P(h) P(that track | h).
 
     So two tracks, one in each direction, that give much the same shift do not share one probability between them.
     """
-    for row in range(len(odds)):
+    for row in rows:
         if odds[row] == 0.0:
             continue
         each = look.hypotheses[row]
         for direction in range(2):
             track = each["tracks"][direction]
             total = each["probability"] + 0.0
-            for other in range(len(odds)):
+            for other in rows:
                 rival = look.hypotheses[other]
                 if other != row and odds[other] > 0.0 and track != 0 and rival["near_tracks"][direction] == track:
                     total += rival["probability"] * rival["near_chances"][direction]
@@ -356,21 +361,21 @@ def _marginalise(look: Look, odds: Array) -> None:
 
 
 @kernel
-def _mix(look: Look, odds: Array) -> None:
+def _mix(look: Look, rows: Array, odds: Array) -> None:
     """Choose the hypotheses that an offer of aid stands for, and keep their moments about the best one.
 
     They are those that lie within the offer's own error. If that is too few, the offer is widened: to all that lie
     within the error of the mixture of all.
     """
     model, sender, best = look.model, look.sender, look.hypotheses[look.sender["best"]]
-    for row in range(len(odds)):
+    for row in rows:
         if odds[row] > 0.0:
             each = look.hypotheses[row]
-            each["covered"] = _mixture(look, odds, each["baseline"] + 0j, _offer_error(look, each)).probability
-    mixture = _mixture(look, odds, best["baseline"] + 0j, _offer_error(look, best))
+            each["covered"] = _mixture(look, rows, odds, each["baseline"] + 0j, _offer_error(look, each)).probability
+    mixture = _mixture(look, rows, odds, best["baseline"] + 0j, _offer_error(look, best))
     if mixture.probability < model["least_probability"] or not model["weighs_unseen"]:
-        mixture = _mixture(look, odds, best["baseline"] + 0j, isotropic(1.0 / _LEAST_ODDS))
-        mixture = _mixture(look, odds, mixture.mean, plus(mixture.spread, _offer_error(look, best)))
+        mixture = _mixture(look, rows, odds, best["baseline"] + 0j, isotropic(1.0 / _LEAST_ODDS))
+        mixture = _mixture(look, rows, odds, mixture.mean, plus(mixture.spread, _offer_error(look, best)))
     sender["mixture_probability"] = mixture.probability
     sender["mixture_offset"] = best["baseline"] - mixture.mean
     sender["mixture_spread"][:] = 0.0
@@ -385,13 +390,13 @@ def _offer_error(look: Look, hypothesis: Row) -> Matrix:
 
 
 @kernel
-def _mixture(look: Look, odds: Array, centre: complex, covariance: Matrix) -> Mixture:
+def _mixture(look: Look, rows: Array, odds: Array, centre: complex, covariance: Matrix) -> Mixture:
     """Of the hypotheses whose baselines lie within `covering_gate` of a Gaussian."""
     information = inverse(covariance)
     total = _LEAST_ODDS
     offset = 0j
     spread = isotropic(0.0)
-    for row in range(len(odds)):
+    for row in rows:
         if odds[row] == 0.0:
             continue
         apart = look.hypotheses[row]["baseline"] - centre
