@@ -53,6 +53,7 @@ from grimmsim.geometry.planar import (
 from grimmsim.records import I_SEE_SENDER, SENDER_SEES_ME, Array, Row
 
 _LEAST_ODDS, _MOST_LOG_ODDS = 1e-30, 60.0  # which keep sums within single precision
+_RIVAL_ODDS, _IS_HELD, _ONE_RIVAL = range(3)  # rows of a table with a column for each of the sender's tracks
 
 
 class Unseen(NamedTuple):
@@ -83,9 +84,11 @@ def weigh(look: Look, candidates: Array) -> None:
         return
     unseen = _unseen(look, candidates, best, alike)
     odds = np.zeros(len(look.hypotheses))  # against unseen; zero for one that is retired
+    rivals = np.zeros((3, len(look.pictures[THEIRS].tracks)))
+    _weigh_rivals(look, candidates, unseen.density, rivals)
     total = 0.0
     for row in rows:
-        odds[row] = _odds_of(look, row, candidates, unseen) + _LEAST_ODDS
+        odds[row] = _odds_of(look, row, candidates, unseen, rivals[_RIVAL_ODDS]) + _LEAST_ODDS
         total += odds[row]
 
     others = math.log(1.0 + _other_shifts_odds(look, rows, candidates, unseen, total))
@@ -161,7 +164,7 @@ def _unseen(look: Look, candidates: Array, chosen: int, alike: float) -> Unseen:
 
 
 @kernel
-def _odds_of(look: Look, row: int, candidates: Array, unseen: Unseen) -> float:
+def _odds_of(look: Look, row: int, candidates: Array, unseen: Unseen, rival_odds: Array) -> float:
     """Add the pattern of this look to a hypothesis, and give its odds against unseen."""
     hypothesis = look.hypotheses[row]
     own, other = index_of(candidates, row, I_SEE_SENDER), index_of(candidates, row, SENDER_SEES_ME)
@@ -179,7 +182,7 @@ def _odds_of(look: Look, row: int, candidates: Array, unseen: Unseen) -> float:
     bare = -math.log(unseen.density * unseen.absence) if max(own, other) >= 0 else math.nan
     step_s = math.inf if _is_young(look, hypothesis) else look.step_s  # what casts a shadow may not be tracked yet
     note_context(look.model, hypothesis, bare, gained - unseen.pattern, lost, step_s)
-    return math.exp(min(log_odds_of(hypothesis), _MOST_LOG_ODDS)) / (1.0 + _rival_odds(look, other, unseen.density))
+    return math.exp(min(log_odds_of(hypothesis), _MOST_LOG_ODDS)) / (1.0 + (rival_odds[other] if other >= 0 else 0.0))
 
 
 @kernel
@@ -251,27 +254,39 @@ def _is_among(model: Row, shift: Shift, heading: complex, counted: Array) -> boo
 
 
 @kernel
-def _rival_odds(look: Look, index: int, density: float) -> float:
-    """That the sender's track is some third sender's, and no stranger's, by one round of belief propagation.
+def _weigh_rivals(look: Look, candidates: Array, density: float, table: Array) -> None:
+    """For each track of the sender's that a hypothesis holds: the odds that it is a third sender's, and no stranger's.
 
-    A rival's message to the track is its odds for it, over the sum of those for the other tracks and for having none.
+    That is one round of belief propagation. A rival's message to a track is its odds for it, over the sum of those for
+    the other tracks and for having none.
     """
-    if index < 0:
-        return 0.0
-    model, sender, tracks = look.model, look.sender, look.pictures[THEIRS].tracks
-    total = 0.0
+    model, sender, theirs = look.model, look.sender, look.pictures[THEIRS]
+    is_held, odds = table[_IS_HELD], table[_ONE_RIVAL]
+    any_held = False
+    for each in candidates:
+        if each["direction"] == SENDER_SEES_ME and each["hypothesis"] >= 0:
+            is_held[each["index"]] = any_held = True
+    if not any_held:
+        return
     for rival in look.peers[ME + 1 :]:
         lead_s = (sender["stamp_ns"] - rival["stamp_ns"]) * SECONDS_PER_NS
         if rival["sender"] == sender["sender"] or abs(lead_s) > model["left_out_s"]:
             continue
-        odds = _likelihood(model, tracks[index], rival, lead_s, look.timing_s) / density
-        if odds > model["missed_share"]:
-            elsewhere = model["unmatched_share"] if sees(model, look.pictures[THEIRS], rival["position"]) else 1.0
-            for other in range(len(tracks)):
-                if other != index:
-                    elsewhere += _likelihood(model, tracks[other], rival, lead_s, look.timing_s) / density
-            total += odds / elsewhere
-    return total
+        most = 0.0
+        for k in range(len(odds)):
+            if is_held[k]:
+                odds[k] = _likelihood(model, theirs.tracks[k], rival, lead_s, look.timing_s) / density
+                most = max(most, odds[k])
+        if most <= model["missed_share"]:
+            continue
+        total = model["unmatched_share"] if sees(model, theirs, rival["position"]) else 1.0
+        for k in range(len(odds)):
+            if not is_held[k]:
+                odds[k] = _likelihood(model, theirs.tracks[k], rival, lead_s, look.timing_s) / density
+            total += odds[k]
+        for k in range(len(odds)):
+            if odds[k] > model["missed_share"]:
+                table[_RIVAL_ODDS, k] += odds[k] / (total - odds[k])
 
 
 @kernel
