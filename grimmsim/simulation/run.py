@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from grimmsim.core.garbage import rare_collections
 from grimmsim.errors import InputError
 from grimmsim.results.result import Result
 from grimmsim.simulation.engine import Engine
@@ -23,6 +24,7 @@ def run(world: World, seed: int | None = None, *, progress: Progress | None = No
     return start(world, seed).finish(progress)
 
 
+@rare_collections()
 def start(world: World, seed: int | None = None, *, realtime: bool = False) -> Simulation:
     """The same run as `run` makes, held at time 0 until it is advanced.
 

@@ -80,7 +80,8 @@ class Simulation:
                     self._run_until(time_ns)
                     progress(time_ns / end_ns)
             self._run_until(end_ns)
-            self._result = self._observers.result()
+            with rare_collections():
+                self._result = self._observers.result()
             if review := self._engine.feed.review:
                 self._result.notices += review(self._result)
         return self._result
