@@ -33,9 +33,12 @@ class Offered(NamedTuple):
     events: Array  # of AID_EVENT, whose Use is USED for those that should be fused
     delivery: Delivery
 
+    def source(self, k: int) -> Source:
+        return Source(self.delivery, self.matches["message"].item(k), self.events[k])
+
 
 class Watcher(Protocol):
-    """Is shown all that a solution is offered, beside its ESTIMATE, and each offer that it fuses."""
+    """Is shown all that a solution is offered, beside its ESTIMATE, and each offer that it is about to fuse."""
 
     def note_offers(self, offered: Offered, estimate: Array) -> None: ...
 
@@ -79,12 +82,11 @@ class AidedSolution:
     def fuse(self, offered: Offered, k: int, stamp_ns: int) -> None:
         """Update by offer k, and note in its event what the rule made of it."""
         arrays = self.slot.state.arrays
-        source = Source(offered.delivery, offered.matches["message"].item(k), offered.events[k])
-        weight, nis = self.rule.fuse(arrays, offer_rows(arrays, offered.offers, k, stamp_ns), source)
-        offered.events["weight"][k] = weight
-        offered.events["nis"][k] = nis
         if self.watcher:
             self.watcher.note_aid(offered, k, stamp_ns)
+        weight, nis = self.rule.fuse(arrays, offer_rows(arrays, offered.offers, k, stamp_ns), offered.source(k))
+        offered.events["weight"][k] = weight
+        offered.events["nis"][k] = nis
 
     def become(self, other: "AidedSolution") -> None:
         """Take on another's state, and all that it remembers."""

@@ -77,7 +77,6 @@ class IntegrityMonitor:
         self._clock_sigma_s = settings.clock_sigma_ms * 1e-3
         slot.state.remember(self._pasts)
         slot.state.include(self)
-        self._undoes_aid = self.watches_sensors and not main.rule.memories  # a rule that remembers cannot run again
         main.watcher = self
 
     @property
@@ -117,8 +116,10 @@ class IntegrityMonitor:
 
     def note_aid(self, offered: Offered, k: int, stamp_ns: int) -> None:
         """Remember an offer that is sure, so that it can be given again without another sender's."""
-        if self._undoes_aid and (not self._fallback.choice or offered.events["locked"].item(k)):
-            aid = Aid(offered.events["sender"].item(k), offered.offers, k)
+        if self.watches_sensors and (not self._fallback.choice or offered.events["locked"].item(k)):
+            memories = [each.copy() for each in self._main.rule.memories]
+            source = offered.source(k) if memories else None
+            aid = Aid(offered.events["sender"].item(k), offered.offers, k, source, memories)
             self._history[-1].records.append((self._now_ns, aid, stamp_ns))
 
     def covered(self, estimate: Array) -> Array:
@@ -173,6 +174,9 @@ class IntegrityMonitor:
         if not history:
             return False
         slot = self._main.slot
+        first = next(record for _, record, _ in history[0].records if type(record) is Aid)
+        for memory, value in zip(self._main.rule.memories, first.rule_memories, strict=True):
+            memory[:] = value
         subset = SubsetSolution(slot, self._imu, None, history, Aiding(self._main.rule, excluded))
         subset.advance(stamp_ns)
         for name in ("aid_hops", "aid_until_ns"):

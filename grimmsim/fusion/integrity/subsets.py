@@ -7,7 +7,7 @@ from grimmsim.core.timebase import SECONDS_PER_NS
 from grimmsim.fusion.integrity.model import GPS, REVIEW_NS
 from grimmsim.fusion.integrity.pulls import Pulls
 from grimmsim.fusion.offers import offer_rows
-from grimmsim.fusion.rules.protocol import FusionRule
+from grimmsim.fusion.rules.protocol import FusionRule, Source
 from grimmsim.navigation.fifo import ImuFifo
 from grimmsim.navigation.slot import Slot
 from grimmsim.records import Array
@@ -21,6 +21,8 @@ class Aid(NamedTuple):
     sender: int
     offers: Array  # of OFFER
     row: int
+    source: Source | None  # kept only for a user's rule, since it holds on to a whole bulletin
+    rule_memories: list[Array]  # as they were before
 
 
 class Aiding(NamedTuple):
@@ -84,7 +86,7 @@ class SubsetSolution:
                     self.apply(record, valid_ns)
                 elif aiding and record.sender not in aiding.excluded:
                     arrays = slot.state.arrays
-                    aiding.rule.fuse(arrays, offer_rows(arrays, record.offers, record.row, valid_ns))
+                    aiding.rule.fuse(arrays, offer_rows(arrays, record.offers, record.row, valid_ns), record.source)
         if without == GPS:  # radar odometry finds what stands by the main solution's speed, which is now in doubt
             self._refused.add("radar_odometry")
 
