@@ -1,6 +1,6 @@
 """Whether aid ever makes the ordinary car worse, in any cell of `sensor-study` and `rtk-study`.
 
-    python benchmarks/aid_targets.py [--study NAME] [--out DIR] [--seeds N] [--jobs N] [--set PATH=VALUE]
+    python -m benchmarks aid_targets [--study NAME] [--out DIR] [--seeds N] [--jobs N] [--set PATH=VALUE]
 
 Each study is swept into DIR/NAME, as `grimmsim sweep` would, so stored runs are used again and paper/ has its tables.
 A difference is the fleet's figure with aid minus that of the same filter without, run by run, with Student's 95 %

@@ -1,7 +1,7 @@
 """Whether association's probabilities mean what they say, and how often it finds a lost car in real traffic.
 
-    python benchmarks/association_targets.py bands [--seeds N] [--first N] [--figure FILE]
-    python benchmarks/association_targets.py ngsim [--seeds N] [--first N]
+    python -m benchmarks association_targets bands [--seeds N] [--first N] [--figure FILE]
+    python -m benchmarks association_targets ngsim [--seeds N] [--first N]
 
 `bands` sorts the offers of `town` and `motorway`, under each radar preset, by the probability that they were given.
 Offers whose locked track failed the gate are left out. The interval is that of 95 % over runs, by bootstrap. Target:

@@ -1,6 +1,6 @@
 """Calibrates two real drives and simulated logs, and asks whether a simulation then predicts a drive.
 
-    python benchmarks/calibration_targets.py [--parts drives halves simulated] [--seeds N]
+    python -m benchmarks calibration_targets [--parts drives halves simulated] [--seeds N]
 
 Reads rtk_drive (rtklibexplorer/GNSS_IMU, Tim Everett) and kitti (Geiger, Lenz, Stiller and Urtasun, IJRR 2013) under
 GRIMMSIM_SHARED, by default ../shared.

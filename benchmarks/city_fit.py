@@ -1,6 +1,6 @@
 """Fits the GPS preset `urban` to the first 400 s of a drive through Nagoya, and holds it against the rest.
 
-    python benchmarks/city_fit.py [--seeds N]
+    python -m benchmarks city_fit [--seeds N]
 
 Reads nagoya (Taro Suzuki, taroz/gtsam_gnss) under GRIMMSIM_SHARED, by default ../shared. The second table compares the
 real fixes' errors with those that the preset gives at the same speeds: the median over seeds, and its 5 to 95 %.

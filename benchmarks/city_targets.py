@@ -1,6 +1,6 @@
 """The filter on a city's GPS, real and simulated, and tracks and aid from a radar with the errors of the road.
 
-    python benchmarks/city_targets.py [nagoya] [berlin] [simulated] [aid] [radar] [--seeds N] [--first N]
+    python -m benchmarks city_targets [nagoya] [berlin] [simulated] [aid] [radar] [--seeds N] [--first N]
 
 `plain` is the same filter, told nothing of reflections, and `wary` one that expects them where the world has none.
 Figures are pooled over the samples of all seeds; on a real

@@ -1,6 +1,6 @@
 """The most cut-ins that any monitor could show red in time, with a radar whose echo wanders.
 
-    python benchmarks/entry_bound.py [--seeds N] [--radar PRESET] [--risk P]
+    python -m benchmarks entry_bound [--seeds N] [--radar PRESET] [--risk P]
 
 The cut-ins are drawn as in `monitor_traffic.py --only bodies`. The detector is told the path, the mount, the body's
 size, and the very manoeuvre that it may make, and has watched from the start. It need only say, as the body enters,

@@ -1,6 +1,6 @@
 """Holds the sizes of `message_encoding: etsi` against asn1tools, and sets simulated CAMs beside real ones.
 
-    python benchmarks/etsi_sizes.py
+    python -m benchmarks etsi_sizes
 
 ETSI's definitions are read from etsi_asn1/ in the shared data, and the real CAMs from cam/.
 """

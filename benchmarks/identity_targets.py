@@ -1,6 +1,6 @@
 """Error and honesty in the outage, in small worlds where a stranger's track could be taken for the rover's.
 
-    python benchmarks/identity_targets.py [--seeds N] [--first N] [--fusion RULE] [--radar PRESET] [WORLD ...]
+    python -m benchmarks identity_targets [--seeds N] [--first N] [--fusion RULE] [--radar PRESET] [WORLD ...]
 
 The worlds are in benchmarks/worlds/. Figures are means over the runs. `wrong` is the share of the used offers whose
 track was another vehicle's, and `worst` the greatest ANEES of one run.

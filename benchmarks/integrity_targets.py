@@ -1,6 +1,6 @@
 """Inputs that lie: whether the integrity monitor names the source, how large the error is by then, and honesty.
 
-    python benchmarks/integrity_targets.py [--seeds N] [--first N] [WORD ...]
+    python -m benchmarks integrity_targets [--seeds N] [--first N] [WORD ...]
 
 With words, only the cases whose names hold one of them are run. `found` is the share of runs in which the car left out
 the right source, and `by_then_m` the median and the greatest of its largest errors until then. `wrongly` counts the

@@ -1,6 +1,6 @@
 """A fleet on `joint` beside the same fleet on other rules, and beside the central yardstick, on the same noise.
 
-python benchmarks/joint_targets.py [CASE ...] [--seeds N] [--rules RULE ...]
+python -m benchmarks joint_targets [CASE ...] [--seeds N] [--rules RULE ...]
 
 Every vehicle runs the rule as its own filter. Errors are means, with their ANEES after the stroke. `town` reads
 ../shared/traffic/town.yaml, or that under GRIMMSIM_SHARED. `cost` times `central` against the number of vehicles.

@@ -1,6 +1,6 @@
 """The ordinary car alone, with its lane camera and without: error across the road, the right lane, and honesty.
 
-    python benchmarks/lane_targets.py [--seeds N] [--first N] [--scenario WORLD] [--case NAME] [--share X]
+    python -m benchmarks lane_targets [--seeds N] [--first N] [--scenario WORLD] [--case NAME] [--share X]
 
 A scenario is a world with `traffic.equip` and `gps_zones`, such as one on a SUMO network of your own. Figures are
 pooled over the samples of all vehicles and runs, without cold starts. All cars of a run share the map's error and half

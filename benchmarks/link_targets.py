@@ -1,6 +1,6 @@
 """Navigation over late and lossy links, and what the links cost, over many seeds.
 
-python benchmarks/link_targets.py [--seeds N] [--data FOLDER]
+python -m benchmarks link_targets [--seeds N] [--data FOLDER]
 
 FOLDER holds cicv5g/rural_n8_run1.csv and v2v/pdr_*.csv (see docs/links.md). Without it those cases are left out.
 """

@@ -1,4 +1,4 @@
-"""Live traffic and UN R157's cases: `python benchmarks/live_targets.py r157|cost|honesty [seeds]`.
+"""Live traffic and UN R157's cases: `python -m benchmarks live_targets r157|cost|honesty [seeds]`.
 
 r157     The cut-ins of `r157-cut-in-study` that must be avoided, with `on-road`: for a truck alone, a car alone, and a
          truck that follows another by radio with 20 % burst loss. None may end in a collision that the ideal driver

@@ -1,6 +1,6 @@
 """Puts one random fault into sound logs, and counts how often a replay names the right input or mends it.
 
-    python benchmarks/log_faults.py [sound] [simulated] [real] [--seeds N] [--first N] [--kinds sign,delay]
+    python -m benchmarks log_faults [sound] [simulated] [real] [--seeds N] [--first N] [--kinds sign,delay]
 
 A fault counts where it doubles the mean error of a replay that does no diagnosis, or gets it refused. It is `named` if
 a warning or the refusal begins with the spoilt file, or offers it as a tie; and `mended` if the error stays under

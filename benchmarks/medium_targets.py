@@ -1,6 +1,6 @@
 """Holds the shared media against published curves, and measures congestion control and the cost of a medium.
 
-    python benchmarks/medium_targets.py [80211p] [cv2x] [congestion] [highway]
+    python -m benchmarks medium_targets [80211p] [cv2x] [congestion] [highway]
 
 The curves are read from v2v/ in the shared data. A straight road stands in for the papers' endless one: only
 receivers in its middle kilometre are counted.

@@ -1,6 +1,6 @@
 """The memory that `grimmsim check` foresees, against the peak of `grimmsim run` with its report.
 
-    python benchmarks/memory_estimate.py [CASE ...]
+    python -m benchmarks memory_estimate [CASE ...]
 
 The exit status is 1 if an estimate is low. It needs Linux.
 """

@@ -1,6 +1,6 @@
 """The cut-in monitor on the ready-made world `cut-in` and its variants, over many seeds.
 
-python benchmarks/monitor_targets.py [--seeds N]
+python -m benchmarks monitor_targets [--seeds N]
 """
 
 from itertools import groupby

@@ -1,6 +1,6 @@
 """The cut-in monitor in random simulated traffic.
 
-    python benchmarks/monitor_traffic.py [--seeds N] [--first N] [--radar PRESET] [--only bodies|wandering]
+    python -m benchmarks monitor_traffic [--seeds N] [--first N] [--radar PRESET] [--only bodies|wandering]
 
 `bodies`: a car, a motorcycle or a truck cuts in, at up to 1.5 m/s sideways; or it passes, and keeps its lane.
 `wandering`: two scenes of cars or trucks, with wandering neighbours on both sides: one with a cut-in, one without.

@@ -1,6 +1,6 @@
 """Radar odometry, and mounts that are not known exactly.
 
-    python benchmarks/mount_targets.py [town] [queues] [comma] [knocked] [scenes] [exact] [cost] [--seeds N]
+    python -m benchmarks mount_targets [town] [queues] [comma] [knocked] [scenes] [exact] [cost] [--seeds N]
 
 Figures are of the outage, pooled over samples: the mean error, the ANEES and the share of misleading samples.
 The models were tuned on seeds 1 to 6, and on the first 31 s of comma2k19 (Schafer, Santana, Haden and Biasini,

@@ -1,6 +1,6 @@
 """Error and honesty in the outage, as means over seeds, for the cases of docs/accuracy.md.
 
-    python benchmarks/navigation_targets.py [--seeds N] [--first N] [WORD ...]
+    python -m benchmarks navigation_targets [--seeds N] [--first N] [WORD ...]
 
 With words, only the cases whose names hold one of them run. Cases on acceptance worlds and recordings, which are no
 part of the project, look in the folder that GRIMMSIM_SHARED names, and are skipped without it.

@@ -1,6 +1,6 @@
 """Scores the cut-in monitor on real freeway traffic (NGSIM US-101), seen through simulated radars.
 
-    python benchmarks/ngsim.py [--seeds N] [--radar PRESET]
+    python -m benchmarks ngsim [--seeds N] [--radar PRESET]
 
 Reads data/ngsim under GRIMMSIM_SHARED (by default ../shared): scenes us101_N.csv, and cutins.csv, whose 18 events (with
 those in more/) and lanes are model-labelled from the lane geometry. The cars ahead of and behind each event are made a

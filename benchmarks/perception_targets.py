@@ -1,6 +1,6 @@
 """How often perception takes each kind of thing for each class, and how well it knows sizes.
 
-    python benchmarks/perception_targets.py [SCENE ...] [--seeds 3] [--first 101]
+    python -m benchmarks perception_targets [SCENE ...] [--seeds 3] [--first 101]
 
 The model was tuned on seeds 1 and 2. `town` needs SUMO. `comma` reads comma2k19 (Schafer, Santana, Haden and Biasini,
 arXiv:1812.05752) under GRIMMSIM_SHARED. Tables give % of tracks' time, coasting included. A track that has `strayed`

@@ -1,6 +1,6 @@
 """The string stability of Ploeg's controller in the loop, beside linear theory.
 
-python benchmarks/platoon_targets.py [--seeds N]
+python -m benchmarks platoon_targets [--seeds N]
 """
 
 import numpy as np

@@ -1,8 +1,8 @@
 """Whether a rare event's interval holds: on functions with a known answer, and through real runs.
 
-    python benchmarks/rare_targets.py known [--repeats N] [--case NAME ...]
-    python benchmarks/rare_targets.py closed-form [--repeats N] [--out DIR]
-    python benchmarks/rare_targets.py cut-in [--plain N] [--runs N] [--out DIR]
+    python -m benchmarks rare_targets known [--repeats N] [--case NAME ...]
+    python -m benchmarks rare_targets closed-form [--repeats N] [--out DIR]
+    python -m benchmarks rare_targets cut-in [--plain N] [--runs N] [--out DIR]
 
 `known` gives the sampler a function in place of runs. With --out, the others resume.
 """

@@ -1,6 +1,6 @@
 """Replays two real drives, simulates on recorded paths, and tries alignment on simulated logs.
 
-    python benchmarks/replay_targets.py [rtk] [simulated] [platoon] [comma] [alignment]
+    python -m benchmarks replay_targets [rtk] [simulated] [platoon] [comma] [alignment]
 
 Reads rtk_drive (rtklibexplorer/GNSS_IMU, Tim Everett), openacc (European Commission, JRC) and comma2k19 (Schafer,
 Santana, Haden and Biasini, arXiv:1812.05752) under GRIMMSIM_SHARED, by default ../shared.

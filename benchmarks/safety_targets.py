@@ -1,6 +1,6 @@
 """False reds and brakes in ordinary driving, the time to notice a failed radar, following a trail, and stops.
 
-    python benchmarks/safety_targets.py [--seeds N] [--hours H] [--radar PRESET] [--only PART]
+    python -m benchmarks safety_targets [--seeds N] [--hours H] [--radar PRESET] [--only PART]
 
 Ten hours of `passes` take about a quarter of an hour. `comma` reads comma2k19 (Schafer, Santana, Haden and Biasini,
 arXiv:1812.05752) under GRIMMSIM_SHARED.

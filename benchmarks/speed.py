@@ -1,6 +1,6 @@
 """CPU time and memory of grimmsim, as ratios to other tools and to itself within one invocation.
 
-python benchmarks/speed.py [peers] [delay] [highway] [long] [scale] [start]
+python -m benchmarks speed [peers] [delay] [highway] [long] [scale] [start]
 
 With no word, all but `scale`, which takes minutes. Each of our runs has a process of its own, for its peak memory.
 """

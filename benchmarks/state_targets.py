@@ -1,6 +1,6 @@
 """Honesty in position and in yaw where a linear filter is hardest pressed: the cases of docs/navigation.md.
 
-    python benchmarks/state_targets.py [--seeds N] [--first N] [WORD ...]
+    python -m benchmarks state_targets [--seeds N] [--first N] [WORD ...]
 
 With words, only the cases whose names hold one of them run. Figures are pooled over the seeds, and over the time in
 which some vehicle has no GPS. `+-` is the standard error of the ANEES before it, from the spread between runs.

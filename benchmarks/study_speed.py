@@ -1,7 +1,7 @@
 """How a sweep's time falls with a second worker, its overhead, and its memory against the number of runs.
 
-    python benchmarks/study_speed.py speed [--seeds N]
-    python benchmarks/study_speed.py memory
+    python -m benchmarks study_speed speed [--seeds N]
+    python -m benchmarks study_speed memory
 
 Run it on an idle machine with at least two cores. Each sweep is the whole command, start-up and tables included.
 """

@@ -1,4 +1,4 @@
-"""Times the table reader beside pandas.read_csv on a million-row IMU log: python benchmarks/table_reading.py"""
+"""Times the table reader beside pandas.read_csv on a million-row IMU log."""
 
 import tempfile
 import time

@@ -1,4 +1,4 @@
-"""What a scan costs the default tracker: python benchmarks/tracking_speed.py"""
+"""What a scan costs the default tracker."""
 
 import time
 

@@ -1,6 +1,6 @@
 """Honesty and error in the outage, in SUMO's traffic: other traffic for each seed, at several shares equipped.
 
-    python benchmarks/traffic_targets.py [--seeds N] [--first N] [--scenario WORLD] [--share X] [--fusion RULE]
+    python -m benchmarks traffic_targets [--seeds N] [--first N] [--scenario WORLD] [--share X] [--fusion RULE]
                                          [--ordinary] [--set PATH=VALUE]
 
 A scenario is a world with `traffic.equip` that compares `unaided`. One that equips its vehicles by name runs as it is,
