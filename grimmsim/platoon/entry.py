@@ -28,7 +28,7 @@ from grimmsim.platoon.surroundings import CAR, KEEPING_SIGMA_M, KEEPING_SIGMA_MP
 # The odds p. Ours: the first gives about one false red an hour beside `on-road`'s passing cars, and far more things
 # stand beside a road than in a lane.
 MOVING_ASTRAY, STANDING_ASTRAY = 0.07, 0.002
-_SWERVING = 0.2  # ours: the share of a trail's new bends that are changes of lane
+_SWERVING = 0.1  # ours: the share of a trail's new bends that are changes of lane. Less lets such a car turn red
 
 
 class Entry(NamedTuple):
