@@ -1,7 +1,7 @@
 """A bag replayed, and vehicles as ROS 2 nodes: `python -m benchmarks ros_targets bag|seeds|live [N]`.
 
 bag    The bag of `lane-change`, replayed, must give the run's mean error within 1 %.
-seeds  The rover's error in the outage, with both vehicles as nodes and no ROS between them, over N seeds (20). A node
+seeds  The rover's error in the outage, with both vehicles as nodes and no ROS between them, over N seeds (80). A node
        aligns itself and a simulation draws its start, so single seeds differ by chance. Within 10 % on average.
 live   The same two as real nodes, for N minutes (10) of `lane-change` over and over, fed by `grimmsim publish`. The
        error must be within 10 %, 99 % of messages must be handled in 10 ms, and memory must not grow.
@@ -171,7 +171,7 @@ class _Loop:
             self.waiting.clear()
 
 
-def seeds(count: int = 20) -> None:
+def seeds(count: int = 80) -> None:
     import grimmsim
     from grimmsim.ros.deployment import Deployment
     from grimmsim.ros.feed import Feed
