@@ -31,6 +31,7 @@ _DEGREES = 8.0  # Student's nu
 _TIE = 0.03  # explanations tie within a price and this share of the evidence, since the relations are not exact
 _LUCK_SIGMAS = 5.0  # ample, as neighbouring samples are alike
 _LONGEST_SLIP_S = 3.9  # of a delay over a stretch; a longer one would only put a calmer stretch in its place
+_MISHAP_S = 15  # about as long as a bad stretch of fixes lasts
 _HELD_S = 3.0
 
 
@@ -74,10 +75,21 @@ def scored_throughout(fault: Fault, gains: Array) -> Scored:
     return Scored(saved - PRICE * fault.parameters, fault)
 
 
+def one_mishap(seconds: Array, gains: Array) -> float:
+    """The most that one short stretch gains. It may have had a cause of its own."""
+    return max(float(np.convolve(np.bincount(seconds, np.nansum(gains, axis=0)), np.ones(_MISHAP_S)).max()), 0.0)
+
+
+def scored_beyond_one_mishap(fault: Fault, seconds: Array, gains: Array) -> Scored:
+    return Scored(scored_throughout(fault, gains).evidence - one_mishap(seconds, gains), fault)
+
+
 def scored(fault: Fault, seconds: Array, gains: Array, gains_within: Array) -> Scored:
     """From what each sample gains, (relations, n), if the fault lasts throughout and if it holds only around it."""
+    if fault.kind is Kind.DELAY and abs(fault.values[0]) > _LONGEST_SLIP_S:
+        return scored_beyond_one_mishap(fault, seconds, gains)
     throughout = scored_throughout(fault, gains)
-    if fault.kind is Kind.CLOCK or (fault.kind is Kind.DELAY and abs(fault.values[0]) > _LONGEST_SLIP_S):
+    if fault.kind is Kind.CLOCK:
         return throughout
     _, first, end = best_stretch(np.bincount(seconds, np.nansum(gains_within, axis=0)))
     if fault.kind is Kind.DELAY and end - first < 2 * (abs(fault.values[0]) + EDGE_S):

@@ -30,8 +30,9 @@ from grimmsim.sensing.diagnosis.evidence import (
     chosen,
     holds,
     is_determined,
+    one_mishap,
     scored,
-    scored_throughout,
+    scored_beyond_one_mishap,
     student_costs,
 )
 from grimmsim.sensing.diagnosis.faults import GPS, IMU, TIMING, UNMENDABLE, Fault, Kind, families, far_delays, is_log
@@ -209,8 +210,11 @@ class _Search:
         if self._stated.city and fault.inputs[0] in GPS:  # bad stretches are expected of these, and are no fault
             # A change may fit some reflections by luck, so it must save more misfit than it leaves.
             left = 0.0 if fault.kind in UNMENDABLE else float(whole[np.isfinite(self._costs - whole)].sum())
-            return Scored(scored_throughout(fault, self._costs - whole).evidence - left, fault)
-        return scored(fault, self._seconds, self._costs - whole, self._costs - part)
+            return Scored(scored_beyond_one_mishap(fault, self._seconds, self._costs - whole).evidence - left, fault)
+        found = scored(fault, self._seconds, self._costs - whole, self._costs - part)
+        if self._stated.city and fault.kind in UNMENDABLE and found.fault.span_s is None:  # on a par with the fixes
+            return scored_beyond_one_mishap(fault, self._seconds, self._costs - whole)
+        return found
 
     def _noise_faults(self, suspects: set[str]) -> Iterator[Scored]:
         """For each input and each of its axes, the best further noise."""
@@ -303,7 +307,10 @@ class _Search:
         usual = float(np.nanmean(student_costs(self._squares)))
         for inputs in (each for each in groups if is_log(each) and not self._is_in_step(each)):
             fault = self._fitted(min(far_delays(inputs), key=misfit))
-            yield self._if_shown(Scored(self._saved_on_average(self._costs_under(fault)) - PRICE, fault))
+            saved = self._saved_on_average(costs := self._costs_under(fault))
+            # Among so many shifts, one saves a little by luck, or hides a mishap.
+            is_clear = saved > max(np.nansum(costs), one_mishap(self._seconds, self._costs) + PRICE)
+            yield self._if_shown(Scored(saved - PRICE, fault)) if is_clear else Scored(saved - PRICE, fault, False)
 
     def _saved_on_average(self, costs: Array) -> float:
         """A far shift may share few samples with the stated clock, so each relation and spline goes by its mean."""
