@@ -39,6 +39,7 @@ COLUMNS = {RANGES: (RANGE, SIGMA_RANGE), AZIMUTHS: (AZIMUTH, SIGMA_AZIMUTH), RAT
 _LEAST_SIGMAS = {RANGES: 0.3, AZIMUTHS: 0.004, RATES: 0.15}  # an echo wanders, whatever the scanner states
 _TRAFFIC_MPS = 10.0  # the spread of the velocities of what moves
 _SCENE_M = 30.0  # and that of the places of other objects
+_LOG_ODDS_OF_STANDING = -1.0
 _HALF_WIDTH_M = 1.0  # of a vehicle
 _MOST_NEIGHBOURS, _MOST_RETURNS = 4, 64
 
@@ -68,6 +69,10 @@ def _frozen(scans: Scans, course: Course) -> Iterator[Fault]:
     held = {name: holds(scans.times_s[seen], firsts[:, column]) for name, (column, _) in COLUMNS.items()}
     for span_s in (each for each in held[RANGES] if each in held[AZIMUTHS] and course.moves(*each)):
         yield Fault(Kind.FROZEN, SCANS, (0.0,), span_s=span_s)
+
+
+def _combined(*sigmas: Array | float) -> Array:
+    return np.sqrt(sum(np.square(each) for each in sigmas))
 
 
 class _Returns(NamedTuple):
@@ -115,7 +120,7 @@ class ScannerView:
             added = fault.values[0] if fault.kind is Kind.NOISE and name in fault.inputs else 0.0
             values = fault.mended_column(name, returns[..., column])
             columns.append(np.exp(1j * (values + self._spec.yaw_rad)) if name == AZIMUTHS else values)
-            columns.append(np.hypot(returns[..., stated], np.hypot(_LEAST_SIGMAS[name], added)))
+            columns.append(_combined(returns[..., stated], _LEAST_SIGMAS[name], added))
         return _Returns(*columns)
 
     def _closing(self, fault: Fault, free: float) -> Array:
@@ -123,9 +128,7 @@ class ScannerView:
             fault = Fault(Kind.SCALE, (RATES,), (-fault.values[0],))
         early, late = (self._mended(each, fault) for each in self._followed[:2])
         seconds, moved = self._followed.seconds, late.ranges - early.ranges
-        sigma = np.linalg.norm(
-            [early.range_sigmas, late.range_sigmas, seconds * late.rate_sigmas, SCALE * moved], axis=0
-        )
+        sigma = _combined(early.range_sigmas, late.range_sigmas, seconds * late.rate_sigmas, SCALE * moved)
         missed = moved - (early.rates + late.rates) / 2 * seconds
         return np.nan_to_num(student_costs(1 + beyond(free, missed / sigma)) + WEIGHT * np.log(sigma))
 
@@ -136,31 +139,28 @@ class ScannerView:
         way, turn = (np.array([1, 4, 1]) / 6 @ each * seconds for each in (own.speed, own.turn))
         due = (self._lever + early.ranges * early.rays - way * np.exp(0.5j * turn)) * np.exp(-1j * turn)
         missed = (self._lever + late.ranges * late.rays - due) / late.rays
-        # What the doubt of the own motion does, along the ray and across it.
-        askew = np.sqrt(own.askew[1] ** 2 + (2 * self._spec.mount_sigma_rad) ** 2 + late.ray_sigmas**2)
-        ahead, aside = own.speed_sigma[1] * seconds, way * askew
-        along = np.hypot(ahead * late.rays.real, aside * late.rays.imag)
-        across = np.hypot(ahead * late.rays.imag, aside * late.rays.real)
-        swung = np.hypot(
-            np.hypot(early.ray_sigmas, late.ray_sigmas), own.turn_sigma[1] * seconds + SCALE * np.abs(turn)
-        )
-        radial, across = (
-            np.hypot(along, np.hypot(early.range_sigmas, late.range_sigmas)),
-            np.hypot(across, late.ranges * swung),
-        )
         velocities = own.speed + 1j * own.turn * self._lever
         closing = (early.rates + late.rates + (velocities[0] / early.rays + velocities[2] / late.rays).real) / 2
-        closing_sigma = np.hypot(late.rate_sigmas, along / seconds)
+
+        # What the doubt of the own motion does, along the ray and across it.
+        ahead = own.speed_sigma[1] * seconds
+        aside = way * _combined(own.askew[1], 2 * self._spec.mount_sigma_rad, late.ray_sigmas)
+        swung = _combined(early.ray_sigmas, late.ray_sigmas, own.turn_sigma[1] * seconds + SCALE * np.abs(turn))
+        along = _combined(ahead * late.rays.real, aside * late.rays.imag)
+        across = _combined(ahead * late.rays.imag, aside * late.rays.real, late.ranges * swung)
+        radial = _combined(along, early.range_sigmas, late.range_sigmas)
+        closing_sigma = _combined(late.rate_sigmas, along / seconds)
+
         squares = beyond(free, missed.real / radial, missed.imag / across, np.nan_to_num(closing / closing_sigma))
-        sharpness = np.maximum(_TRAFFIC_MPS / np.array([np.fmin(radial / seconds, closing_sigma), across / seconds]), 1)
-        costs = match_costs(squares, np.log(sharpness).sum(axis=0) - 1)
-        return np.where(np.isfinite(self._course.at(followed.times_s).askew), costs, 0.0)
+        sigmas_mps = np.array([np.fmin(radial / seconds, closing_sigma), across / seconds])
+        log_odds = np.log(np.maximum(_TRAFFIC_MPS / sigmas_mps, 1)).sum(axis=0) + _LOG_ODDS_OF_STANDING
+        return np.where(np.isfinite(self._course.at(followed.times_s).askew), match_costs(squares, log_odds), 0.0)
 
     def _places(self, other: Course, times_s: Array) -> tuple[Array, Array]:
         """A neighbour from the scanner, and the sigma of the own heading."""
         own = self._course.at(times_s)
         places = (other.at(times_s).place - own.place) * own.ahead.conjugate() - self._lever
-        return places, np.sqrt(own.ahead_sigma**2 + own.askew**2 + (2 * self._spec.mount_sigma_rad) ** 2)
+        return places, _combined(own.ahead_sigma, own.askew, 2 * self._spec.mount_sigma_rad)
 
     def _in_view(self, other: Course) -> Array:
         """For each scan, whether the neighbour is well within a beam, with no return in front of it."""
@@ -185,10 +185,9 @@ class ScannerView:
             apart -= complex(np.median(nearest.real), np.median(nearest.imag))
         apart *= np.exp(-1j * np.angle(places))
         fixes_m = np.hypot(other.place_sigma_m, self._course.place_sigma_m)
-        radial = np.hypot(np.hypot(fixes_m, other.length_m / 2), seen.range_sigmas)
+        radial = _combined(fixes_m, other.length_m / 2, seen.range_sigmas)
         body_m = _HALF_WIDTH_M + other.length_m / 2 * np.abs(np.sin(np.angle(places))) * self._spec.near_face
-        across = np.hypot(np.hypot(fixes_m, body_m), np.abs(places) * np.hypot(sigmas, seen.ray_sigmas))
-        costs = match_costs(
-            beyond(free, apart.real / radial, apart.imag / across), np.log(_SCENE_M**2 / (radial * across))
-        )
+        across = _combined(fixes_m, body_m, np.abs(places) * _combined(sigmas, seen.ray_sigmas))
+        squares = beyond(free, apart.real / radial, apart.imag / across)
+        costs = match_costs(squares, np.log(_SCENE_M**2 / (radial * across)))
         return np.where(np.isfinite(places[:, 0]), WEIGHT * np.nan_to_num(costs).min(axis=1), np.nan)
