@@ -56,6 +56,7 @@ from grimmsim.sensing.diagnosis.relations import (
 
 _USUAL_COST = 0.45  # that a sample of a sound log stays below, on average
 _MEDIAN_SQUARE = 0.455  # of a standard normal
+_LOG_ODDS_OF_SOUND = np.log(10)  # before the logs are looked at. Our value
 _MOST_FAULTS = 6
 _MOVING_MPS = 2.0
 _SPELL_S = 4  # over which a city's errors count as of one size
@@ -159,12 +160,17 @@ class _Search:
         suspects = {name for (name, _), unit in sensitivities if misfits[unit.any(axis=1)].sum() > misfits.sum() / 3}
         groups = [each for each in _PREFERRED if suspects & set(each) and set(each) < self._signals.keys()]
         unmended = list(self._noise_faults(suspects))
-        found = self._refined([family for each in groups for family in families(each, self._edges_s[-1])])
+        candidates = [family for each in groups for family in families(each, self._edges_s[-1])]
+        found = self._refined(candidates)
         found += self._far_delays(groups)
-        finding = chosen([*found, *self._counterparts(found), *unmended], _PREFERRED)
-        if finding and self._stated.city and finding.fault.inputs[0] in GPS and finding.fault.kind in UNMENDABLE:
+        explanations = [*found, *self._counterparts(found), *unmended]
+        if not (finding := chosen(explanations, _PREFERRED)):
+            return None
+        if self._stated.city and finding.fault.inputs[0] in GPS and finding.fault.kind in UNMENDABLE:
             return finding._replace(rivals=[])  # among buildings, straying fixes are far likelier than any rival
-        return finding
+        surest = best_of(each for each in explanations if each.is_determined)
+        tried = len(candidates) + len(unmended)  # the prior odds of a fault are shared among them all
+        return finding if surest.evidence > np.log(tried) + _LOG_ODDS_OF_SOUND else None
 
     def _counterparts(self, found: list[Scored]) -> Iterator[Scored]:
         """Between only two logs, to move one clock is to move the other back."""
@@ -242,15 +248,19 @@ class _Search:
         for name, signal in self._signals.items():
             held = [holds(signal.times_s, each) for each in signal.values.T] if name != POSITION else []
             for axis, spans_s in enumerate(held):
-                for span_s in (each for each in spans_s if self._moves(*each)):
+                for span_s in (each for each in spans_s if self._moves(name, *each)):
                     is_shared = all(span_s in others for others in held)
                     yield Fault(Kind.FROZEN, (name,), (0.0,), None if is_shared else axis, span_s)
 
-    def _moves(self, from_s: float, until_s: float) -> bool:
-        """By the wheels, or by the way that the fixes make."""
+    def _moves(self, held: str, from_s: float, until_s: float) -> bool:
+        """By the wheels, or else by the fixes: their velocities if they can, since a reflection moves a position."""
         during = (self._edges_s[:-1] >= from_s) & (self._edges_s[1:] <= until_s)
         if WHEELS in self._cells and (np.abs(self._cells[WHEELS][0, during]) > _MOVING_MPS).any():
             return True
+        if held != VELOCITY and VELOCITY in self._cells:
+            speeds = np.hypot(*self._cells[VELOCITY][:2, during])
+            if len(speeds := speeds[np.isfinite(speeds)]) >= HELD_SAMPLES:
+                return bool(np.median(speeds) > _MOVING_MPS)
         places = self._cells.get(POSITION, np.full((2, len(during)), np.nan))[:2, during]
         if (places := places[:, np.isfinite(places[0])]).shape[1] < HELD_SAMPLES:
             return False
@@ -314,7 +324,7 @@ class _Search:
 
     def _saved_on_average(self, costs: Array) -> float:
         """A far shift may share few samples with the stated clock, so each relation and spline goes by its mean."""
-        saved = 0.0
+        saved: float = 0.0
         for spline in np.unique(self._relations.splines):
             before, after = (
                 np.ma.masked_invalid(each[:, self._relations.splines == spline]) for each in (self._costs, costs)
