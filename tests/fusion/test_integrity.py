@@ -43,9 +43,19 @@ def test_the_vote_agrees_with_integration_over_a_grid_of_true_positions():
     weights = [
         math.prod(model.WRONG_ODDS * faulty[k] if each[k] else sound[k] for k in range(4)).sum() for each in sets
     ]
+    for k, each in enumerate(sets):
+        doubt = np.linalg.inv(np.linalg.inv(covariances[each == 0]).sum(axis=0))
+        weights[k] /= np.linalg.det(np.eye(2) + doubt / model.FAULT_SIGMA_M**2) ** (each.sum() / 2)
     witnesses = senders(claims, covariances)
     vote(witnesses, 1 + 0j, 1e-3, np.zeros(1, COVER))
     assert witnesses["probability"] == pytest.approx(np.average(sets, axis=0, weights=weights), rel=1e-6)
+
+
+@pytest.mark.parametrize("sigma_m", [5, 200])
+def test_a_vague_witness_that_agrees_is_no_evidence_against_a_sure_one(sigma_m):
+    witnesses = senders([0, 0.4j], [0.25 * np.eye(2), sigma_m**2 * np.eye(2)])
+    vote(witnesses, 1 + 0j, 1e-3, np.zeros(1, COVER))
+    assert witnesses["probability"][0] < model.WRONG_ODDS
 
 
 def test_of_two_that_disagree_neither_is_convicted_and_both_are_covered():

@@ -127,7 +127,7 @@ def vote(witnesses: Array, heading: complex, integrity_risk: float, covers: Arra
     weights = np.full((count + 1, count + 1), -math.inf)  # by the two that change sides, of which `count` is nobody
     for i in range(count + 1):
         for j in range(i + (i < count), count + 1):
-            weights[i, j] = _log_likelihood(_changed(standing, witnesses, i, j))
+            weights[i, j] = _log_likelihood(_changed(standing, witnesses, i, j), count)
     most = weights.max()
     total = 0.0
     for weight in weights.flat:
@@ -181,12 +181,17 @@ def _counted(tally: Tally, witnesses: Array, k: int, is_sound: bool, sign: int) 
 
 
 @kernel
-def _log_likelihood(tally: Tally) -> float:
-    """With the true position integrated out:  log_weight + (b' inv(A) b - logdet A) / 2,  for the sums A and b."""
+def _log_likelihood(tally: Tally, count: int) -> float:
+    """With the true position integrated out:  log_weight + (b' inv(A) b - logdet A) / 2,  for the sums A and b.
+
+    Each faulty claim is spread by the sound ones' own doubt too, inv(A). Else a vague witness would convict a sure one.
+    """
     if tally.sound == 0:
         return tally.log_weight + math.log(FAULT_SIGMA_M**2)
     explained = dot(tally.pull, times(inverse(tally.information), tally.pull))
-    return tally.log_weight + 0.5 * (explained - math.log(determinant(tally.information)))
+    spread = determinant(plus(isotropic(1.0), scaled(inverse(tally.information), FAULT_SIGMA_M**-2)))
+    log_determinants = math.log(determinant(tally.information)) + (count - tally.sound) * math.log(spread)
+    return tally.log_weight + 0.5 * (explained - log_determinants)
 
 
 @kernel
