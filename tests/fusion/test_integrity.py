@@ -126,6 +126,14 @@ def test_with_no_witness_the_receiver_stays_and_the_level_covers_both():
     assert result.table("exclusions").empty and car.error_m.max() > 5 and not is_misleading(car).any()
 
 
+def test_suspicion_ends_when_the_solution_without_gps_has_lost_itself():
+    """With this seed the coast errs by over two of its sigmas, so it would stay apart from GPS for ever."""
+    gps = {"preset": "automotive", "spoof": {"start_s": 20, "end_s": 23, "step_m": [20, 0]}}
+    car = {"motion": {"speed_mps": 20}, "imu": "consumer", "gps": gps, "filter": {"no_slip": False}}
+    rows = grimmsim.run(grimmsim.load({"duration_s": 240, "vehicles": {"car": car}}), 27).estimates
+    assert rows.sigma_cross_m.max() > 20 and rows.sigma_cross_m.iloc[-1] < 3
+
+
 def test_a_step_of_gps_is_named_before_the_gate_gives_in():
     result = dragged({"duration_s": 24}, ramp_mps=[0, 0], step_m=[20, 0])
     assert result.table("exclusions")[["vehicle", "source"]].values.tolist() == [["car", "gps"]]

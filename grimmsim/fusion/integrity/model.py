@@ -73,6 +73,7 @@ LONGEST_VEHICLE_M = 20.0  # of which two scanners may see opposite ends
 DECIDING = 0.8  # the probability at which a source is left out. It is taken back when it is as likely to be sound
 RIVAL_RISK = 0.01  # but no sensor is left out while the other sensors are together likelier than this to be at fault
 HARMFUL_RISK, HARMLESS_RISK = 0.01, 0.1  # the tail of the separation beyond which harm is 1, and within which it ends
+FASTEST_DRAG_MPS = 5.0  # a subset whose sigma has grown faster has lost itself, and its separation shows no fault
 APART_RISK = 4e-6  # at which the bolder of two solutions is given up, for a fallback or for split intersection
 UNMODELLED_SHARE = 0.25  # of the main solution's covariance, which a separation may show without a fault
 

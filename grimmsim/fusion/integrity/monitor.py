@@ -10,7 +10,7 @@ from grimmsim.core.arrays import copied
 from grimmsim.core.risk import sigmas_for
 from grimmsim.core.timebase import NS_PER_S
 from grimmsim.fusion.association.peers import ME
-from grimmsim.fusion.comparing import covering, excess, separation
+from grimmsim.fusion.comparing import covering, excess, separation, variance_m2
 from grimmsim.fusion.fallback import Fallback
 from grimmsim.fusion.integrity import model
 from grimmsim.fusion.integrity.arcs import cover_arcs
@@ -257,9 +257,14 @@ class IntegrityMonitor:
 
         if max(probabilities) > DECIDING and sum(probabilities) - max(probabilities) < model.RIVAL_RISK:
             return self._leave_out(standing.subsets[int(np.argmax(probabilities))], witnesses, stamp_ns)
-        is_open = [d > _HARMLESS and p > self._integrity_risk for d, p in zip(distances, probabilities, strict=True)]
+        lost_m2 = (model.FASTEST_DRAG_MPS * (stamp_ns - standing.subsets[0].start_ns) / NS_PER_S) ** 2
+        is_open = (
+            distance > _HARMLESS and probability > self._integrity_risk and variance_m2(other["covariance"]) < lost_m2
+            for other, distance, probability in zip(others, distances, probabilities, strict=True)
+        )
         if stamp_ns - standing.since_ns >= model.SUSPICION_NS and not any(is_open):
             self.standing = Standing()
+            self.pulls.sums[:] = 0.0  # they have been weighed, and would only raise the same suspicion again
         return []
 
     def _suspect(self, onset_ns: float, stamp_ns: int) -> None:
