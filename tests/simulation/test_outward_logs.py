@@ -172,3 +172,10 @@ def test_where_no_input_is_at_fault_it_says_what_was_tried(logbook):
     logbook.write("truth", truth.assign(north_m=truth.north_m + 30))
     [verdict], _ = verdicts(logbook)
     assert re.search(r"No one input is at fault.*without `no_slip`.*correlated_sigma_m.*IMU.*the reference", verdict)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_radar_log_of_three_seconds_is_read_in_silence(new_logbook):
+    book = new_logbook(seconds=3)
+    book.write("radar", posts(book))
+    assert read(book.world(radar=book.log("radar", preset="thesis")), "radar")[1] == ""

@@ -144,7 +144,7 @@ def outward_families(log: tuple[str, ...], inputs: tuple[str, ...], duration_s: 
     """The same for a scanner or a lane camera, which has these of the inputs of its `log`."""
     yield _either_way(Kind.DELAY, log, _DELAYS_S)
     yield far_delays(log)
-    yield _either_way(Kind.CLOCK, log, _DELAYS_S / duration_s)
+    yield _either_way(Kind.CLOCK, log, _DELAYS_S / max(duration_s, 10 * _DELAYS_S.max()))  # it never stands still
     if log == LOOKS:
         yield [Fault(Kind.AXES, log, (-1,))]
     for name in inputs:

@@ -5,7 +5,7 @@ explains whatever no other fault does. In a city, reflections are a rival of eve
 them at their likeliest size, at the price that the stated tail puts on that size.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
@@ -279,7 +279,8 @@ class _Search:
             return self._relations
         middles_s = self._edges_s[1:] - STEP_S / 2
         scales = np.interp(fault.stamps(middles_s), middles_s, self._scales) if POSITION in fault.inputs else None
-        return Relations(self._cells | self._changed(fault), self._stated, self._scales if scales is None else scales)
+        cells = {**self._cells, **self._changed(fault)}
+        return Relations(cells, self._stated, self._scales if scales is None else scales)
 
     def _tried(self, fault: Fault, relations: Relations | None = None) -> Scored:
         relations = relations or self._relations
@@ -307,7 +308,7 @@ class _Search:
         shown = [self._if_shown(self._tried(each, self._relations_under(each))) for each in fitted]
         return [each for each in found if each.fault.kind is Kind.AXES] + shown
 
-    def _far_delays(self, groups: list[tuple[str, ...]]) -> Iterator[Scored]:
+    def _far_delays(self, groups: Sequence[tuple[str, ...]]) -> Iterator[Scored]:
         """For each log, the shift that leaves the least misfit. A sample that it blanks is taken for a usual one."""
 
         def misfit(fault: Fault) -> float:
