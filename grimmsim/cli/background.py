@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 
+from grimmsim.core.lifeline import die_after
+
 _MOST_SPARE_CORES = 3  # more would each spend longer on imports than they save
 
 
@@ -26,3 +28,8 @@ def start_module(module: str) -> "subprocess.Popen[str]":
     )
     atexit.register(process.kill)
     return process
+
+
+def end_with_command() -> None:
+    """For such a program, once it has read its input. A killed command cannot end it, but does close the pipe."""
+    die_after(lambda: os.read(0, 1))  # not by sys.stdin, whose lock a fork would inherit

@@ -1,6 +1,7 @@
 """While a first command compiles its kernels one by one, spare cores compile those that it will soon need."""
 
 import gc
+import tempfile
 from pathlib import Path
 
 from grimmsim.cli import background
@@ -13,9 +14,20 @@ _REHEARSAL = "straight", {"duration_s": 1.3} | {f"vehicles.rover.{key}": value f
 def compile_on_spare_cores() -> None:
     from grimmsim.core.kernels import is_numba_tested
 
-    if is_numba_tested() and not _mark().exists():
+    if is_numba_tested() and _is_worth_it():
         for _ in range(background.spare_cores()):
             background.start_module(__name__)
+
+
+def _is_worth_it() -> bool:
+    """Whether that work is still to do, and can reach this process, which it does only through the cache."""
+    try:
+        mark = _mark()
+        mark.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=mark.parent):
+            return not mark.exists()
+    except (RuntimeError, OSError):  # no home, or nowhere to write
+        return False
 
 
 def _mark() -> Path:
@@ -36,5 +48,6 @@ def _compile_ahead() -> None:
 
 
 if __name__ == "__main__":
+    background.end_with_command()
     gc.disable()  # it lives for seconds
     _compile_ahead()

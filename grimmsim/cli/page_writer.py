@@ -4,6 +4,7 @@ import gc
 import json
 import os
 import sys
+import warnings
 from pathlib import Path
 
 from grimmsim.cli import background
@@ -28,7 +29,11 @@ class PageWriter:
         """The page's path. If it could not be drawn, RunError says why."""
         if self._process and self._process.stdout:
             answer = self._process.stdout.readline()
-            page, failure = json.loads(answer) if answer else (None, "the process that draws it ended early")
+            page, failure, warned = (
+                json.loads(answer) if answer else (None, "the process that draws it ended early", [])
+            )
+            for text in warned:
+                warnings.warn(text, stacklevel=2)
         else:
             page, failure = _write(*self._order)
         if page is None:
@@ -54,7 +59,10 @@ def _serve() -> None:
     warm_up()
     gc.freeze()  # or each forked worker's collector would copy every page of memory
     if order := sys.stdin.readline():
-        print(json.dumps(_write(*json.loads(order))), flush=True)
+        background.end_with_command()
+        with warnings.catch_warnings(record=True) as caught:
+            page, failure = _write(*json.loads(order))
+        print(json.dumps([page, failure, [str(each.message) for each in caught]]), flush=True)
 
 
 if __name__ == "__main__":

@@ -3,13 +3,14 @@
 import base64
 import io
 import re
+import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
-from multiprocessing import get_context
+from multiprocessing import get_context, parent_process
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from grimmsim.core.lifeline import die_after
 from grimmsim.errors import InputError, RunError
 from grimmsim.report.plots.sheet import house_style, sheet
 from grimmsim.report.reading import NothingToDraw
@@ -103,8 +105,15 @@ _inherited: list[Plate] = []  # in a forked worker; plates hold whole results, a
 def _draw_all(plates: list[Plate], formats: Sequence[str], workers: int) -> list[_Drawn]:
     if workers == 1 or sys.platform != "linux":  # elsewhere a fork is unsafe, or there is none
         return [_draw(plate, formats) for plate in plates]
-    with ProcessPoolExecutor(workers, get_context("fork"), _inherited.extend, (plates,)) as pool:
+    with ProcessPoolExecutor(workers, get_context("fork"), _start_worker, (plates,)) as pool:
         return list(pool.map(partial(_draw_inherited, formats), range(len(plates))))
+
+
+def _start_worker(plates: list[Plate]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
+    if parent := parent_process():
+        die_after(parent.join)
+    _inherited.extend(plates)
 
 
 def _draw_inherited(formats: Sequence[str], index: int) -> _Drawn:

@@ -129,7 +129,7 @@ def test_results_are_replaced_only_when_asked_and_refused_before_running(cli, mo
     arguments = ["run", *SHORT, "--out", "here", "--no-report"]
     assert cli(*arguments)[0] == 0
     assert cli(*arguments, "--seed", "5", "--overwrite")[0] == 0
-    monkeypatch.setattr("grimmsim.simulation.run.run", raising(AssertionError))
+    monkeypatch.setattr("grimmsim.simulation.run.Simulation.finish", raising(AssertionError))
     status, _, err = cli(*arguments)
     assert status == 2
     assert "--overwrite" in err
@@ -148,7 +148,7 @@ def test_a_failure_in_drawing_costs_no_results(cli, monkeypatch):
     ("error", "status"), [(grimmsim.RunError("diverged"), 1), (KeyError("bug"), 1), (KeyboardInterrupt(), 130)]
 )
 def test_a_run_that_stops_leaves_no_folder_and_no_traceback(cli, monkeypatch, error, status):
-    monkeypatch.setattr("grimmsim.simulation.run.run", raising(error))
+    monkeypatch.setattr("grimmsim.simulation.run.Simulation.finish", raising(error))
     stopped = cli("run", *SHORT)
     assert stopped[0] == status
     assert "Traceback" not in stopped[2]

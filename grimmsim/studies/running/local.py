@@ -1,18 +1,17 @@
 """Runs tasks in processes on this machine."""
 
-import os
 import signal
 import sys
-import threading
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from multiprocessing import Pipe, resource_tracker
 from typing import Any, Self
 
 from loky import ProcessPoolExecutor, cpu_count
 
+from grimmsim.core.lifeline import die_after
 from grimmsim.studies.running.worker import ATTEMPTS, Outcome, Task, perform, without_worker
 
 _ONE_THREAD = dict.fromkeys(
@@ -88,14 +87,8 @@ def _interrupts_held() -> Iterator[None]:
 
 def _start_worker(lifeline: Any, speaks: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
-    threading.Thread(target=_die_with_parent, args=(lifeline,), daemon=True).start()
+    die_after(lifeline.recv_bytes)
     if speaks:
         from grimmsim.core.kernels import on_first_compile
 
         on_first_compile(lambda: print("Compiling, which is needed only once.", file=sys.stderr, flush=True))
-
-
-def _die_with_parent(lifeline: Any) -> None:
-    with suppress(EOFError, OSError):
-        lifeline.recv_bytes()
-    os._exit(1)
