@@ -47,6 +47,13 @@ def test_many_cells_are_judged_in_a_grid_or_else_by_those_nearest_the_limit(swee
     assert "of 24 rows" in cut and re.search(rf"\n{nearest.iloc[0]} +{nearest.iloc[1]:g} ", cut)
 
 
+def test_a_table_that_is_cut_shows_a_failing_cell_however_far_from_the_limit(sweep):
+    errors = sweep().cells.query("vehicle == 'rover' and filter == 'own' and phase == 'outage'")["mean_m"]
+    limit_m = errors[errors < errors.max()].max() + 1e-9
+    cut = printed(sweep(require={"condition": f"mean_m < {limit_m}", "vehicle": "rover"}), lines=10)
+    assert "of 24 rows" in cut and re.search(r"\n[\d. ]+ no ", cut)
+
+
 @pytest.mark.parametrize("width", [80, 100])
 def test_with_no_requirement_the_findings_lead_and_every_cell_is_shown(sweep, width):
     study = sweep()

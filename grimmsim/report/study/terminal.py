@@ -76,6 +76,8 @@ def _sentences(study: Study, console: Console) -> list[RenderableType]:
     said = [plain(views.verdict_sentences(*each)) for each in verdicts]
     if _height(console, said) > _VERDICT_LINES:
         said = [plain(views.verdict_sentence(*each)) for each in verdicts]
+    if len({each.filter in (None, "own") for each in study.requirements}) > 1:
+        said.append(plain("Where no filter is named, 'own' is judged."))
     parts: list[RenderableType] = [*map(plain, printed.sentences(study)), *said, *map(plain, answer.collisions(study))]
     if "rare_likeliest" in study.tables and len(runs := study.table("rare_likeliest")):
         which = "The likeliest run with the event" + " in the first cell that has one" * bool(study.varied)
@@ -173,7 +175,9 @@ def _verdict_subject(study: Study, whole: PrintTable) -> _Subject:
     brief = PrintTable(whose + doubt, names, [("", what)], lines, rows)
     limits = rows["requirement"].map({each.text: each.limit for each in study.requirements})
     order = pd.DataFrame({"is_safe": rows["met"] & rows["beyond_doubt"], "margin": (rows["value"] - limits).abs()})
-    urgency = order.sort_values(["is_safe", "margin"], na_position="first", kind="stable").index
+    # Failing and doubtful cells take turns, or a table that is cut could show only cells that pass.
+    order["turn"] = order.groupby(["is_safe", rows["met"]])["margin"].rank(method="first", na_option="top")
+    urgency = order.sort_values(["is_safe", "turn", "margin"], na_position="first", kind="stable").index
     return _Subject("requirements", replace(whole, caption=f"{what}. {whose}"), [brief], list(urgency))
 
 
