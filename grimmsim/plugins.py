@@ -5,8 +5,8 @@ A plug-in is a plain class with the methods of one protocol below, and need not 
 
 Keep state in `self`, as you would anyway. A filter goes back in time for a late message, and a radio may drop a message
 after it was made, so the object is copied (by `copy.deepcopy`) and put back as it then was. A call may therefore come
-twice, and what you keep elsewhere (on the class, in a global, a closure or a file) is not put back. Hold a large
-constant outside `self`, where it costs no copying.
+twice, and what you keep elsewhere (on the class, in a global or a file) is not put back. Hold a large constant
+outside `self`, where it costs no copying.
 
 Units are SI. Vectors are east, north, up, and times are readings of a vehicle's own clock. Vehicles go by their radio
 addresses, which are their places among the world's names when sorted. Arrays that you are given are read-only.
@@ -56,7 +56,7 @@ class Broadcast:
     """What a vehicle says of itself and of its tracks: in a message, or as it would in one."""
 
     address: int
-    time_s: float  # of validity
+    time_s: float  # of validity. With `network.inbox_ms`, filters get all but the payload carried to when it is read
     position: Array  # (3,), of its centre
     velocity: Array  # (3,)
     attitude: Array  # roll, pitch, yaw
@@ -172,7 +172,8 @@ class Trigger(Protocol):
         """Those of `own.tracks` to send, which may be none of them; or None to send no message now.
 
         It is called at `network.rate_hz`, except while congestion control would hold a message back. `heard` has the
-        newest message that has arrived from each address, however old that is.
+        newest message that has arrived from each address, however old that is. If you may pause for over a second, give
+        the trigger its `max_interval_s`, by which receivers judge how long they stay aided.
         """
 
 

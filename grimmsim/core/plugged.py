@@ -1,8 +1,10 @@
 """A user's object in a part that can go back in time, and the checks on what it returns."""
 
 import traceback
+from contextlib import suppress
 from copy import copy, deepcopy
 from pathlib import Path
+from types import BuiltinMethodType, CellType, FunctionType
 from typing import Any, Self
 
 import numpy as np
@@ -50,7 +52,7 @@ class Plugged:
         """Call before the calls of one instant."""
         self._stamp_ns = stamp_ns
         try:
-            self.memory[0] = deepcopy(self.memory[0]) if may_rewind else self.memory[0]
+            self.memory[0] = _copied(self.memory[0]) if may_rewind else self.memory[0]
         except Exception as error:
             cause = f"cannot be copied, which rewinding needs ({error}); keep what cannot be copied outside `self`"
             raise RunError(f"{self.name} {cause}") from error
@@ -107,6 +109,41 @@ def read_only(values: ArrayLike) -> Array:
     array = np.array(values)
     array.flags.writeable = False
     return array
+
+
+def _copied(instance: Any) -> Any:
+    """A deep copy, in which a kept `lambda: self.count` or `self.calls.append` refers to the copy too.
+
+    `deepcopy` leaves functions as they are, so those would go on reading and changing the original.
+    """
+    copies: dict[int, Any] = {}
+    twin = deepcopy(instance, copies)
+    for each in list(copies.values()):
+        holder = each if isinstance(each, dict | list) else getattr(each, "__dict__", {})
+        for key, value in enumerate(holder) if isinstance(holder, list) else holder.items():
+            if type(value) in (FunctionType, BuiltinMethodType):
+                holder[key] = _rebound(value, copies)
+    return twin
+
+
+def _rebound(value: Any, copies: dict[int, Any]) -> Any:
+    """What stands for a value among the `copies`, which go by the ids of their originals."""
+    if id(value) in copies:
+        return copies[id(value)]
+    if isinstance(value, BuiltinMethodType) and id(value.__self__) in copies:
+        return getattr(copies[id(value.__self__)], value.__name__)
+    if not (isinstance(value, FunctionType) and value.__closure__):
+        return value
+    copies[id(value)] = value  # it may call itself
+    cells = list(value.__closure__)
+    for place, cell in enumerate(cells):
+        with suppress(ValueError):  # its variable was never set
+            if (contents := _rebound(cell.cell_contents, copies)) is not cell.cell_contents:
+                cells[place] = CellType(contents)
+    twin = FunctionType(value.__code__, value.__globals__, value.__name__, value.__defaults__, tuple(cells))
+    twin.__kwdefaults__, twin.__dict__ = value.__kwdefaults__, value.__dict__
+    copies[id(value)] = twin
+    return twin
 
 
 def _described(error: Exception) -> str:

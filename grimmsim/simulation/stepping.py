@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,9 +18,6 @@ from grimmsim.simulation.observers import Observers
 from grimmsim.simulation.pacing import Pacing
 from grimmsim.simulation.timeline import Stage
 from grimmsim.vehicle.agent import Agent
-
-if TYPE_CHECKING:
-    from grimmsim.simulation.driving import Driving
 
 Progress = Callable[[float], None]
 
@@ -129,11 +125,11 @@ class Simulation:
         values = (accel_mps2, 0.0 if steer_rad is None else steer_rad)
         if not all(isinstance(value, Real) and math.isfinite(value) for value in values):
             raise InputError(f"a command for '{vehicle}' must be finite numbers, not {accel_mps2!r} and {steer_rad!r}")
-        self._driving(vehicle).order(self._index(vehicle), Command(accel_mps2, steer_rad))
+        self._order(vehicle, Command(accel_mps2, steer_rad))
 
     def release(self, vehicle: str) -> None:
         """Hand it back to its own controller."""
-        self._driving(vehicle).order(self._index(vehicle), None)
+        self._order(vehicle, None)
 
     def repeat_commands(self, earlier: Result) -> None:
         """Advance through the commands of an earlier run of this world, and give each at its time."""
@@ -181,10 +177,12 @@ class Simulation:
             raise InputError(f"'{vehicle}' has no sensors, so only its truth can be asked for")
         return agent
 
-    def _driving(self, vehicle: str) -> "Driving":
+    def _order(self, vehicle: str, command: Command | None) -> None:
+        """At the end no controller steps again, so nothing is given or recorded."""
         from grimmsim.simulation.driving import Driving
 
-        self._index(vehicle)
+        index = self._index(vehicle)
         if self.world.vehicles[vehicle].controller is None:
             raise InputError(f"'{vehicle}' takes no command: give it a `controller`, such as {{model: acc}}")
-        return next(each for each in self._observers.extensions if isinstance(each, Driving))
+        if not self.has_ended:
+            next(each for each in self._observers.extensions if isinstance(each, Driving)).order(index, command)

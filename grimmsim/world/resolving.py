@@ -10,6 +10,8 @@ from grimmsim.world.presets import PresetReader
 from grimmsim.world.shape import Shape
 from grimmsim.world.vehicle import Vehicle
 
+_OWN_METHODS = ("associate", "fuse", "select", "write", "measure")  # one of each part in `grimmsim.plugins`
+
 
 class Resolver:
     def __init__(self, presets: PresetReader, allow_code: bool) -> None:
@@ -21,6 +23,8 @@ class Resolver:
     def resolve(self, value: Any, shape: Shape, place: Place, path: KeyPath = ()) -> Any:
         if not (isinstance(value, dict | list) or shape.models or shape.presets):
             return value
+        if "code" in shape.fields and (cause := _misplaced_code(value)):
+            raise refusal_at(place, path, cause)
         key = (value if isinstance(value, str) else id(value), id(shape))
         if key not in self._done:
             self._done[key] = value, self._resolve(spelt_out(value, shape, place), shape, path)
@@ -90,3 +94,12 @@ class Resolver:
         if not source or not name.isidentifier():
             raise refusal_at(place, path, "write it as file.py:Name or module:Name")
         return f"{self.presets.locate(source, place, path)}:{name}" if source.endswith(".py") else code
+
+
+def _misplaced_code(value: Any) -> str | None:
+    """The mend for a user's code that stands where its mapping or its class should."""
+    if isinstance(value, str) and ".py:" in value:
+        return "to name your own class, write {model: custom, code: file.py:Name}"
+    if not callable(value) and any(hasattr(value, method) for method in _OWN_METHODS):
+        return f"give the class {type(value).__name__} and not an instance; its arguments go under `options`"
+    return None

@@ -121,6 +121,14 @@ def test_named_code_needs_permission(place):
         grimmsim.load("straight", {place: {"model": "custom", "code": "mine:Mine"}})
 
 
+@pytest.mark.parametrize("place", dict.fromkeys(PLACES.values()))
+def test_a_bare_name_or_an_instance_is_told_its_mend(place):
+    with pytest.raises(grimmsim.InputError, match=r"write \{model: custom, code: "):
+        grimmsim.load("straight", {place: "mine.py:Mine"})
+    with pytest.raises(grimmsim.InputError, match="give the class Sound and not an instance"):
+        grimmsim.load("straight", {place: Sound()})
+
+
 def test_a_measurement_model_needs_a_sensor():
     with pytest.raises(grimmsim.InputError, match=r"filter\.sensor: .* give the vehicle its `sensor`"):
         grimmsim.load("straight", {"vehicles.rover.filter.sensor": Sound})

@@ -105,6 +105,7 @@ def test_a_command_slows_the_vehicle_as_its_lag_says(vehicle):
     simulation.release(vehicle)
     simulation.advance(until_s=60)
     assert simulation.has_ended and simulation.truth(vehicle).acceleration[0] > 0
+    simulation.command(vehicle, -1)  # too late to act, and so in no table
     result = simulation.finish()
     modes = result.table("platoon").query("vehicle == @vehicle").set_index("time_s")["mode"]
     assert set(modes[:3.95]) == {"commanded"} and "commanded" not in set(modes[4.0:])
