@@ -8,6 +8,7 @@ import numpy as np
 from grimmsim.core.kernels import kernel
 from grimmsim.core.table import Table
 from grimmsim.core.timebase import NS_PER_S, SECONDS_PER_NS
+from grimmsim.network.message_log import MessageBatch
 from grimmsim.network.protocol import CAUSES, LinkMemory
 from grimmsim.network.scales import BIN_M, NEAR_M, is_near
 from grimmsim.records import Array
@@ -18,7 +19,8 @@ _LOSS_STEP_NS = NS_PER_S // 10
 _SHORTEST_S = 1e-3
 _STEPS_PER_DECADE = 40
 _AGES_S = np.r_[0.0, _SHORTEST_S * 10 ** (np.arange(7 * _STEPS_PER_DECADE + 1) / _STEPS_PER_DECADE)]
-_SEEN, _FRESHEST, _LAST_EVENT, _LAST_SENT, _LINK_COLUMNS = range(5)
+_SEEN, _FRESHEST, _LAST_EVENT, _SINCE, _LINK_COLUMNS = range(5)
+_NEXT_FRAME, _SPELL_BEGAN, _SPELL_COLUMNS = range(3)
 AGE_PERCENTILES = {"age_p50_s": 0.5, "age_p95_s": 0.95, "age_p99_s": 0.99}
 
 
@@ -67,23 +69,66 @@ class LossTimes:
         return Table(columns, {"receiver": self._names, "cause": tuple(CAUSES.values())})
 
 
+class SpellsInReach:
+    """A link is in reach for as long as each frame of its sender is offered to it, however seldom those come."""
+
+    def __init__(self, radios: int) -> None:
+        self._frames = np.zeros(radios, np.int64)  # that each has sent
+        self._links = LinkMemory(_SPELL_COLUMNS)
+
+    def since_ns(self, batch: MessageBatch, frame_counts: Array, senders: Array, link_senders: Array) -> Array:
+        """When the spell of each message began. `senders` are those of the frames, `frame_counts` to each part."""
+        memory = self._links.covering(len(link_senders))
+        since_ns = np.empty(len(batch.links), np.int64)
+        parts = batch.times_ns, batch.counts, frame_counts
+        _find_spells(since_ns, memory, self._frames, parts, senders.astype(np.int64), batch.links, link_senders)
+        return since_ns
+
+
+@kernel
+def _find_spells(
+    since_ns: Array,
+    memory: Array,
+    frames: Array,
+    parts: tuple[Array, Array, Array],
+    senders: Array,
+    links: Array,
+    link_senders: Array,
+) -> None:
+    times_ns, counts, frame_counts = parts
+    frame = message = 0
+    for part in range(len(times_ns)):
+        for _ in range(frame_counts[part]):
+            frames[senders[frame]] += 1
+            frame += 1
+        for _ in range(counts[part]):
+            link = links[message]
+            number = frames[link_senders[link]]
+            if memory[link, _NEXT_FRAME] != number:
+                memory[link, _SPELL_BEGAN] = times_ns[part]
+            memory[link, _NEXT_FRAME] = number + 1
+            since_ns[message] = memory[link, _SPELL_BEGAN]
+            message += 1
+
+
 class AgeDistribution:
     """For how much of the time the age on a link is above each of some ages x.
 
     Between two events the age rises from a to b, and is above x for max(b - x, 0) - max(a - x, 0). So the count and
-    the sum of the ends that fall between each two ages give the answer exactly. A link that has delivered nothing
-    yet ages from its first message. One that has been silent for over `longest_gap_ns` was out of range meanwhile.
+    the sum of the ends that fall between each two ages give the answer exactly. Each spell in reach starts anew:
+    until something is delivered, the link ages from that spell's first message.
     """
 
-    def __init__(self, longest_gap_ns: int) -> None:
-        self._longest_gap_ns = longest_gap_ns
+    def __init__(self) -> None:
         self._links = LinkMemory(_LINK_COLUMNS)
         self._ends = np.zeros((len(_AGES_S), 2))
 
-    def count(self, links: Array, sent_ns: Array, times_ns: Array, delivered: Array, distances_m: Array) -> None:
+    def count(
+        self, links: Array, sent_ns: Array, since_ns: Array, times_ns: Array, delivered: Array, distances_m: Array
+    ) -> None:
         """Take messages in order of `times_ns`: the arrival of one that was delivered, else when it was sent."""
         memory = self._links.covering(links.max(initial=0) + 1)
-        _count_ages(self._ends, memory, links, sent_ns, times_ns, delivered, distances_m, self._longest_gap_ns)
+        _count_ages(self._ends, memory, links, sent_ns, since_ns, times_ns, delivered, distances_m)
 
     def table(self) -> Table:
         counts, sums_s = np.cumsum(self._ends[::-1], axis=0)[::-1].T
@@ -107,20 +152,19 @@ def _count_ages(
     memory: Array,
     links: Array,
     sent_ns: Array,
+    since_ns: Array,
     times_ns: Array,
     delivered: Array,
     distances_m: Array,
-    longest_gap_ns: int,
 ) -> None:
     for at, link in enumerate(links):
-        if not memory[link, _SEEN] or sent_ns[at] - memory[link, _LAST_SENT] > longest_gap_ns:
+        if not memory[link, _SEEN] or since_ns[at] > memory[link, _SINCE]:
             memory[link, _SEEN] = 1.0
-            memory[link, _FRESHEST] = sent_ns[at]
+            memory[link, _SINCE] = memory[link, _FRESHEST] = since_ns[at]
         elif not distances_m[at] > NEAR_M:
             _note_end(ends, (times_ns[at] - memory[link, _FRESHEST]) * SECONDS_PER_NS, 1.0)
             _note_end(ends, (memory[link, _LAST_EVENT] - memory[link, _FRESHEST]) * SECONDS_PER_NS, -1.0)
         memory[link, _LAST_EVENT] = times_ns[at]
-        memory[link, _LAST_SENT] = max(memory[link, _LAST_SENT], sent_ns[at])
         if delivered[at]:
             memory[link, _FRESHEST] = max(memory[link, _FRESHEST], sent_ns[at])
 

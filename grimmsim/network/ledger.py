@@ -18,7 +18,7 @@ from grimmsim.network.accounts import (
     links_table,
     radios_table,
 )
-from grimmsim.network.distributions import AgeDistribution, DeliveryByDistance, LossTimes, channel_table
+from grimmsim.network.distributions import AgeDistribution, DeliveryByDistance, LossTimes, SpellsInReach, channel_table
 from grimmsim.network.load import OfferedLoad
 from grimmsim.network.medium.protocol import Fleet
 from grimmsim.network.message_log import NO_BATCH, MessageBatch, messages_table
@@ -34,6 +34,7 @@ class Posting(NamedTuple):
 
     times_ns: list[int]  # for each part
     counts: list[int]  # of each part's messages
+    frame_counts: list[int]  # of each part's frames
     senders: Array  # for each frame
     frame_sizes_bytes: Array
     links: Array  # for each message
@@ -51,14 +52,15 @@ class _Events(NamedTuple):
     times_ns: Array  # of the arrival, or for a message that never arrived, of sending
     links: Array
     sent_ns: Array
+    since_ns: Array  # when its link came into reach
     uses: Array
     distances_m: Array
 
 
 class Ledger:
-    """The use of a message is final `settle_after_ns` after its arrival. No radio pauses for over `longest_gap_ns`."""
+    """The use of a message is final `settle_after_ns` after its arrival."""
 
-    def __init__(self, fleet: Fleet, keep_messages: bool, settle_after_ns: int, longest_gap_ns: int) -> None:
+    def __init__(self, fleet: Fleet, keep_messages: bool, settle_after_ns: int) -> None:
         self._names = tuple(fleet.names)
         self._end_ns = fleet.end_ns
         self._settle_after_ns = settle_after_ns
@@ -68,11 +70,12 @@ class Ledger:
         self._radios = np.zeros((len(self._names), 2), np.int64)
         self.offered = OfferedLoad(len(self._names))
         self._delivery = DeliveryByDistance()
-        self._ages = AgeDistribution(longest_gap_ns)
+        self._ages = AgeDistribution()
+        self._spells = SpellsInReach(len(self._names))
         self._losses = LossTimes(self._names, fleet.is_beacon)
         self._open: list[Posting] = []
         self._rows_until_settling = _ROWS_AT_ONCE
-        self._uncounted = _Events(*(np.zeros(0, kind) for kind in ("i8", "i4", "i8", "i1", "f4")))
+        self._uncounted = _Events(*(np.zeros(0, kind) for kind in ("i8", "i4", "i8", "i8", "i1", "f4")))
         self._pieces: list[MessageBatch] | None = [] if keep_messages else None
 
     def open_links(self, messages: Messages) -> None:
@@ -114,7 +117,8 @@ class Ledger:
 
     def _settle(self, count: int, horizon_ns: int) -> None:
         """Close the oldest `count` postings."""
-        piece = self._gather(self._open[:count]) if count else NO_BATCH
+        postings = self._open[:count]
+        piece = self._gather(postings) if count else NO_BATCH
         del self._open[:count]
         if self._pieces is not None:
             self._pieces.append(piece)
@@ -125,8 +129,14 @@ class Ledger:
         self._delivery.count(piece.distances_m, piece.arrivals_ns, self._end_ns)
         self._losses.count(self._accounts[:, [SENDER, RECEIVER]], piece.links, sent_ns, piece.arrivals_ns)
         times_ns = np.where(piece.uses >= 0, piece.arrivals_ns, sent_ns)
-        fresh = _Events(times_ns, piece.links, sent_ns, piece.uses, piece.distances_m)
+        since_ns = self._since_ns(postings, piece) if count else sent_ns
+        fresh = _Events(times_ns, piece.links, sent_ns, since_ns, piece.uses, piece.distances_m)
         self._count_ages(fresh, min([horizon_ns, *(min(each.times_ns) for each in self._open)]))
+
+    def _since_ns(self, postings: Sequence[Posting], piece: MessageBatch) -> Array:
+        frame_counts = np.fromiter(chain.from_iterable(posting.frame_counts for posting in postings), np.int64)
+        senders = np.concatenate([posting.senders for posting in postings])
+        return self._spells.since_ns(piece, frame_counts, senders, self._accounts[:, SENDER].astype(np.int64))
 
     def _count_ages(self, fresh: _Events, safe_ns: int) -> None:
         """Age needs events in order of time, so those wait that a message sent from `safe_ns` on might overtake."""
@@ -136,7 +146,7 @@ class Ledger:
         ready = _Events(*(column[order[:safe]] for column in columns))
         self._uncounted = _Events(*(column[order[safe:]] for column in columns))
         count_arrivals(self._accounts, ready.links, ready.sent_ns, ready.times_ns, ready.uses)
-        self._ages.count(ready.links, ready.sent_ns, ready.times_ns, ready.uses >= 0, ready.distances_m)
+        self._ages.count(ready.links, ready.sent_ns, ready.since_ns, ready.times_ns, ready.uses >= 0, ready.distances_m)
 
     def _gather(self, postings: Sequence[Posting]) -> MessageBatch:
         def joined(field: str) -> Array:

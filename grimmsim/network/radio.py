@@ -121,6 +121,7 @@ class Network:
         posting = Posting(
             times_ns=[frames.messages.time_ns for frames in parts],
             counts=counts,
+            frame_counts=[len(frames.senders) for frames in parts],
             senders=_joined([frames.senders for frames in parts]),
             frame_sizes_bytes=_joined([frames.sizes_bytes for frames in parts]),
             links=_joined([frames.messages.link for frames in parts]).astype(np.int32),

@@ -26,7 +26,6 @@ from grimmsim.simulation.timeline import Action, Stage
 from grimmsim.vehicle.hard_stop import REPEAT_NS, WATCH_HZ
 
 _IDLE_CYCLE_NS = 100_000_000  # how often the medium is asked when nobody reads what arrives
-_LONGEST_HELD_S = 4.0  # by congestion control, which at its strictest passes one of a message's frames a second
 
 
 class Airwaves:
@@ -51,12 +50,8 @@ class Airwaves:
                 cycles_ns |= agent.inboxes_ns
                 self._own_cycles_ns[vehicle] = agent.config.inbox_ns(agent.config.filter)
         self._inboxes = [Inbox(engine, cycle_ns, settle_after_ns) for cycle_ns in sorted(cycles_ns)]
-        intervals_s = [1 / rate_hz for rate_hz in fleet.rates_hz if rate_hz]
-        intervals_s.append(world.network.trigger.max_interval_s if world.network.trigger else 0.0)
-        if world.network.trigger and world.network.congestion_control != "none":
-            intervals_s.append(_LONGEST_HELD_S)
         final_after_ns = settle_after_ns + 3 * max(cycles_ns, default=0)
-        ledger = Ledger(fleet, world.record.messages, final_after_ns, to_ns(2.5 * max(intervals_s)))
+        ledger = Ledger(fleet, world.record.messages, final_after_ns)
         self._network = Network(world.network, fleet, ledger, self)
         self._numbers = count()
         radio_rates_hz = world.network.rate_hz * np.array(engine.radios)

@@ -59,7 +59,7 @@ def _broadcast(
 
     fleet = Fleet(names, 10.0 * np.array(radios), np.zeros(len(names), bool), scene if placed else None, seed, end_ns)
     host = SimpleNamespace(at=at, needed_ns=int, deliver=deliver, read_ns=lambda _, arrivals_ns: arrivals_ns)
-    network = Network(NetworkSettings.model_validate(keys), fleet, Ledger(fleet, keep, 10**9, 25 * 10**7), host)
+    network = Network(NetworkSettings.model_validate(keys), fleet, Ledger(fleet, keep, 10**9), host)
     timeline.every(range(0, end_ns, 10**8), Stage.SEND, send)
     timeline.run()
     frames = {name: (table() if callable(table) else table).frame() for name, table in network.tables().items()}

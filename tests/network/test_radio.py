@@ -68,6 +68,28 @@ def test_deliveries_come_in_order_and_are_those_of_the_table(broadcast):
     assert delivered["arrived_twice"].mean() == pytest.approx(0.2, abs=0.04)
 
 
+@pytest.mark.parametrize("keys", [ROUGH, {"latency_ms": 500, "loss": 0.3}], ids=["rough", "slow"])
+def test_the_ages_of_a_slow_and_lossy_link_are_those_of_its_messages(broadcast, monkeypatch, keys):
+    monkeypatch.setattr(ledger, "_ROWS_AT_ONCE", 500)
+    run = broadcast(keys, duration_s=60)
+    grid, ages = np.arange(0.5, 59.9, 0.002), []
+    for ends in ("ab", "ba"):
+        got = link(run, *ends).dropna(subset="received_s").sort_values("received_s")
+        freshest = np.maximum.accumulate(np.r_[0, got.sent_s])
+        ages += list(grid - freshest[np.searchsorted(got.received_s, grid)])
+    found = run.channel.loc[0, ["age_p50_s", "age_p95_s"]].tolist()
+    assert found == pytest.approx(np.percentile(ages, [50, 95]), rel=0.03)
+
+
+def test_a_link_does_not_age_while_it_is_out_of_range(broadcast, monkeypatch):
+    from grimmsim.network.medium.links import Links
+
+    monkeypatch.setattr(Links, "in_range", lambda _, sent: np.full(len(sent), not 2e9 < sent.time_ns < 7e9))
+    run = broadcast({"links": [{"from": "a", "to": "b", "range_m": 50}]})
+    assert run.links.sent.tolist() == [51, 51]
+    assert run.channel.age_p99_s[0] == pytest.approx(0.099, abs=0.002)
+
+
 def test_the_running_accounts_equal_sums_over_the_messages(broadcast, monkeypatch):
     def judge(sent_ns):
         return sent_ns // 10**8 % len(Use)

@@ -107,6 +107,27 @@ def test_a_rule_meets_late_messages_in_the_order_of_their_times(pair):
     assert len(weights) > 20
 
 
+def test_functions_that_are_kept_in_self_follow_its_state(pair):
+    class Closing:
+        def __init__(self):
+            def count(times=1):
+                return self.count + count(times - 1) if times else 0
+
+            self.count, self.calls = 0, []
+            self.note = self.calls.append
+            self.parts = {"count": lambda: count(), "calls": [lambda: len(self.calls)]}
+
+        def fuse(self, prior, aid):
+            self.count += 1
+            self.note(None)
+            weight = (self.parts["count"]() + self.parts["calls"][0]() + len(self.calls)) / 300
+            return Update(np.zeros(aid.jacobian.T.shape), prior.covariance, weight)
+
+    weights = grimmsim.run(pair(LATE, filter={"fusion": Closing})).table("aid").query("use == 'used'")["weight"]
+    assert len(weights) > 20
+    assert (100 * weights).tolist() == pytest.approx(range(1, 1 + len(weights)))
+
+
 def test_a_compared_filter_takes_no_options_from_another_class_and_a_preset_is_ours(pair, restated):
     own = plugged("fusion", Rule) | plugged("association", Doubting)
     world = pair(filter=own, compare=["grimm", {"name": "other", "fusion": {"code": restated.Kalman}}])
@@ -140,6 +161,22 @@ class Numbered:
 def test_a_trigger_remembers_the_calls_at_which_it_sent_nothing(pair):
     result = grimmsim.run(pair({"network.medium": {"model": "ieee80211p"}, "network.trigger": EveryThird}))
     assert np.diff(result.messages.query("sender == 'base'")["sent_s"]) == pytest.approx(0.3, abs=0.01)
+
+
+def test_a_trigger_that_pauses_long_has_its_ages_and_says_how_long_aid_lasts(pair):
+    class Seldom(EveryThird):
+        def select(self, own, heard):
+            self.calls += 1
+            return own.tracks if self.calls % 40 == 1 else None
+
+    def run(**told):
+        keys = {"duration_s": 16, "network.trigger": {"code": Seldom, **told}}
+        result = grimmsim.run(pair(keys, **{"gps.outages": [{"start_s": 4, "end_s": 16}]}))
+        return result.table("channel"), set(result.estimates.query("vehicle == 'rover' and time_s > 8").hops)
+
+    (channel, hops), (_, told_hops) = run(), run(max_interval_s=4)
+    assert (channel.age_p50_s[0], channel.age_p95_s[0]) == pytest.approx((2.0, 3.8), abs=0.01)  # even, from 0 to 4 s
+    assert (hops, told_hops) == ({1, 99}, {1})
 
 
 def test_a_payload_that_never_went_on_the_air_is_taken_back_and_every_plug_in_reads_the_rest(pair):
