@@ -67,6 +67,7 @@ class Simulation:
             raise InputError(f"{name}={given_s:g}: the simulation is at {self.time_s:g} s, and cannot go back")
         self._run_until(until_ns)
 
+    @rare_collections()  # throughout, or each call of `progress` would set off a collection
     def finish(self, progress: Progress | None = None) -> Result:
         """Run to the end, and give the tables. `progress` is called now and then with the share that is done."""
         if self._result is None:
@@ -76,8 +77,7 @@ class Simulation:
                     self._run_until(time_ns)
                     progress(time_ns / end_ns)
             self._run_until(end_ns)
-            with rare_collections():
-                self._result = self._observers.result()
+            self._result = self._observers.result()
             if review := self._engine.feed.review:
                 self._result.notices += review(self._result)
         return self._result
