@@ -26,7 +26,7 @@ from grimmsim.navigation.models.no_slip import NoSlipSchedule
 from grimmsim.navigation.point import describe
 from grimmsim.navigation.settings import NavigationSettings
 from grimmsim.navigation.slot import Slot
-from grimmsim.records import ESTIMATE, Array, GpsFix, Measurement, Start
+from grimmsim.records import ESTIMATE, IMU_STAMP, Array, GpsFix, Measurement, Start
 from grimmsim.specs import VehicleSpec
 
 _RIDGE = 1e-12  # on the diagonal of a correlation matrix, whose states may be tied to one another exactly
@@ -88,6 +88,11 @@ class _GateReview:
 
 def smooth(log: WholeLog, settings: NavigationSettings, stamps_ns: Array) -> Array:
     """An ESTIMATE for each of some ascending stamps, none of which lies before the start."""
+    asked = len(stamps_ns)
+    measured_ns = max((record.stamp_ns for record in log.records), default=0)
+    end_ns = min(measured_ns, int(log.samples[:, IMU_STAMP].max(initial=0)))
+    if asked and end_ns > stamps_ns[-1]:
+        stamps_ns = np.append(stamps_ns, end_ns)  # so that what was measured after the last of them counts too
     review = _GateReview(log.start.stamp_ns)
     for _ in range(2):
         slot = Slot(log.vehicle, settings.among_several(), log.start)
@@ -111,7 +116,7 @@ def smooth(log: WholeLog, settings: NavigationSettings, stamps_ns: Array) -> Arr
         slot.refined(estimates[row:], arrays)
         error = link.shift + link.gain @ error
         covariance = link.covariance + link.gain @ covariance @ link.gain.T
-    return estimates
+    return estimates[:asked]
 
 
 def _forwards(slot: Slot, log: WholeLog, stamps_ns: Array, review: _GateReview) -> Iterator[_Instant]:

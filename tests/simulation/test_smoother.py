@@ -121,3 +121,17 @@ def test_it_bridges_a_gap_after_which_the_filter_refuses_sound_fixes():
     log = WholeLog(vehicle, Start(0, np.zeros(3), np.zeros(3), np.zeros(3), 0.1, 0.01, 0.0, 0.0), samples, fixes)
     found = smooth(log, NavigationSettings(no_slip=False), np.arange(30) * 5 * 10**8)
     assert np.abs(found["position"][:, 2]).max() < 0.15
+
+
+def test_the_rate_of_recording_does_not_change_what_it_uses(simulate):
+    keys = {
+        "duration_s": 8,
+        "vehicles.rover.gps.outages": [{"start_s": 1, "end_s": 6.5}],
+        "vehicles.rover.compare": [{"name": "smoothed", "model": "smoother"}],
+    }
+    often, seldom = (
+        simulate("straight", keys | {"record.rate_hz": rate_hz}).estimates.query("filter == 'smoothed' and time_s == 6")
+        for rate_hz in (10, 0.5)
+    )
+    for column in ("east_m", "north_m", "var_east_m2"):
+        assert seldom[column].item() == pytest.approx(often[column].item(), abs=1e-3)
