@@ -37,6 +37,10 @@ _ACCELERATION = DataElement(resolution=0.01, limit=20.0, plain_bytes=2)
 _NUMBER = DataElement(resolution=1, limit=2**15 - 1, plain_bytes=2)
 _PROBABILITY = DataElement(resolution=0.01, limit=1.0, plain_bytes=1)
 _SIZE = DataElement(resolution=0.1, limit=25.5, plain_bytes=1)
+_COORDINATE = DataElement(resolution=0.01, limit=2e7, plain_bytes=4)
+_ANGLE = DataElement(resolution=1e-4, limit=3.2, plain_bytes=2)
+_OFFSET = DataElement(resolution=0.01, limit=160.0, plain_bytes=2)
+_SIGMA = DataElement(resolution=0.01, limit=1.27, plain_bytes=1)
 
 
 class CommandPayload(Payload[float]):
@@ -77,6 +81,29 @@ class ObjectsPayload(Payload[dict[int, ObjectReport]]):
         return {track: ObjectReport(*map(encoding.rounded, elements, report)) for track, report in value.items()}
 
 
+class Odometry(NamedTuple):
+    """Where a sender is at its state's stamp, by its gyro and speed alone, in a frame that it chose as it started."""
+
+    x_m: float
+    y_m: float
+    course_rad: float
+    posts: tuple[tuple[float, float, float], ...]  # that it has passed: along its course, to the left, and that's sigma
+
+
+class OdometryPayload(Payload[Odometry]):
+    """For the member behind, which steers along the sender's trail."""
+
+    def size_bytes(self, value: Odometry, encoding: Encoding) -> float:
+        posts = len(value.posts)
+        numbers = ((_COORDINATE, 2), (_ANGLE, 1), (_OFFSET, 2 * posts), (_SIGMA, posts))
+        return sum(encoding.size_bytes(element, count) for element, count in numbers)
+
+    def rounded(self, value: Odometry, encoding: Encoding) -> Odometry:
+        x_m, y_m, course_rad = map(encoding.rounded, (_COORDINATE, _COORDINATE, _ANGLE), value[:3])
+        rounded = (map(encoding.rounded, (_OFFSET, _OFFSET, _SIGMA), post) for post in value.posts)
+        return Odometry(x_m, y_m, course_rad, tuple((along, left, sigma) for along, left, sigma in rounded))
+
+
 class FlagPayload(Payload[bool]):
     """A statement that is made by being sent. It is a spare bit beside the command, and adds nothing to the size."""
 
@@ -89,3 +116,4 @@ HARD_STOP = FlagPayload("hard_stop")  # the sender is braking hard
 COMMAND = CommandPayload("command_mps2")
 MEMBERS = MembersPayload("members")
 OBJECTS = ObjectsPayload("objects")
+ODOMETRY = OdometryPayload("odometry")

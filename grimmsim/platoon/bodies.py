@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from grimmsim.core.timebase import SECONDS_PER_NS
@@ -79,12 +79,6 @@ class Bodies:
                     found[track].echo = _echo(radar, mount.sigma_rad, returns[source], state, own.yaw_rate)
         self._unread.clear()
         return found
-
-    def fixtures(self, own: State) -> Iterator[Contact]:
-        """All that stands, with the posts and signs."""
-        late_s, tracks = (own.stamp_ns - self._tracks.stamp_ns) * SECONDS_PER_NS, self._tracks.tracks
-        kinds = dict.fromkeys(tracks["id"][self._objects["standing_probability"] > 0.5].tolist(), Kind())
-        yield from own_contacts(self._vehicle.index, tracks, kinds, late_s, own.yaw_rate * late_s).values()
 
     def place(self, own: State, contacts: Sequence[Contact], step_s: float) -> list[Placed]:
         """Call it once a step. The drift of what moves is filtered from its returns, if they are the vehicle's own.

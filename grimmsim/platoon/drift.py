@@ -62,18 +62,7 @@ class Drift:
 
         innovation_m = offset_m - self.offset_m - self.echo_m
         d, v, w = self.dd + self.dw, self.dv + self.vw, self.dw + self.ww  # each state's covariance with the return
-        self._correct(innovation_m, d + w + echo.white_variance, d, v, w)
-
-    def update_past(self, innovation_m: float, age_s: float, noise_variance: float) -> float:
-        """Take in how far d - age v, the offset of a while ago, was out. Gives how far its estimate moves."""
-        before_m = self.offset_m - age_s * self.speed_mps
-        d, v, w = self.dd - age_s * self.dv, self.dv - age_s * self.vv, self.dw - age_s * self.vw
-        self._correct(innovation_m, d - age_s * v + noise_variance, d, v, w)
-        return self.offset_m - age_s * self.speed_mps - before_m
-
-    def _correct(self, innovation_m: float, variance: float, d: float, v: float, w: float) -> None:
-        """Given the innovation's variance, and its covariance with each state."""
-        variance = max(variance, (innovation_m / GATE_SIGMAS) ** 2)
+        variance = max(d + w + echo.white_variance, (innovation_m / GATE_SIGMAS) ** 2)
         self.offset_m += d / variance * innovation_m
         self.speed_mps += v / variance * innovation_m
         self.echo_m += w / variance * innovation_m

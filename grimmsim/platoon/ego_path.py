@@ -7,16 +7,18 @@ is the roster's business. Planar vectors are complex numbers, in the vehicle's b
 
 import cmath
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from grimmsim.core.timebase import SECONDS_PER_NS
+from grimmsim.messages.payload import Odometry
 from grimmsim.platoon.control.protocol import Line
 from grimmsim.platoon.landmarks import Landmarks
 from grimmsim.platoon.lane import SIGMAS, OwnLane
 from grimmsim.platoon.member_offset import MemberOffset
+from grimmsim.platoon.reckoning import Revision
 from grimmsim.platoon.roster import PlatoonMember, own_curvature
 from grimmsim.platoon.settings import LANE_M, REPORT_LIFE_S, lone_reach_m
-from grimmsim.platoon.surroundings import COASTING_S, KEEPING_SIGMA_M, Contact, State
+from grimmsim.platoon.surroundings import COASTING_S, KEEPING_SIGMA_M, Contact, Perceived, State
 from grimmsim.platoon.trail import FIT_M, Foot, Pose, Trail
 from grimmsim.records import Array
 from grimmsim.specs import VehicleSpec
@@ -45,8 +47,15 @@ class EgoPath:
     So one that keeps its lane takes the trail for it only where the map fails, and never once membership has lapsed.
     """
 
-    def __init__(self, vehicle: VehicleSpec, lane: OwnLane, steers_by_trail: bool, behind_m: float = 0.0) -> None:
-        """The trail is kept for `behind_m` behind the vehicle."""
+    def __init__(
+        self,
+        vehicle: VehicleSpec,
+        lane: OwnLane,
+        steers_by_trail: bool,
+        behind_m: float = 0.0,
+        leaves_trail: bool = False,
+    ) -> None:
+        """The trail is kept for `behind_m` behind the vehicle. `leaves_trail` says that the next steers by its own."""
         self.lane = lane
         self.has_lapsed = False
         self.is_trail = False  # the path is the trail, and not the lane
@@ -57,11 +66,12 @@ class EgoPath:
         self._steers_by_trail = steers_by_trail
         self._trail = Trail(behind_m)
         self._landmarks = Landmarks(vehicle)
+        self._notes_posts = steers_by_trail or leaves_trail
         self._is_trail_broken = True
         self._is_measured = False
         self._pose = Pose(0j, 1 + 0j)
         self._own: State | None = None
-        self.member = MemberOffset(lane)
+        self.member = MemberOffset(lane, vehicle)
         self._member_offset_m = 0.0  # from the lane
         self._turn_rad = 0.0  # of the last step
         self._trail_end = 0j  # the place that last carried the trail on, in the trail's frame
@@ -80,12 +90,22 @@ class EgoPath:
         step_s = (own.stamp_ns - last.stamp_ns) * SECONDS_PER_NS
         self._own = smooth = own._replace(yaw_rate=(last.yaw_rate * _YAW_RATE_S + turn_rad) / (_YAW_RATE_S + step_s))
         self._turn_rad = turn_rad
-        half_turn = cmath.rect(1, turn_rad / 2)
-        midway = self._pose.heading * half_turn
-        moved = midway * self.lane.course(smooth) * (last.speed + own.speed) / 2 * step_s
-        self._pose = Pose(self._pose.position + moved, midway * half_turn)
+        self._pose = self._pose.after(self.lane.course(smooth) * (last.speed + own.speed) / 2 * step_s, turn_rad)
         self.lane.update(smooth, is_guided=self.is_trail or not self._steers_by_trail)
         return smooth, step_s
+
+    def see(self, seen: Perceived) -> None:
+        if self._notes_posts and self._own:
+            self._landmarks.see(seen, self._pose_at(self._own, seen.scan.stamp_ns))
+
+    def odometry(self, stamp_ns: int) -> Odometry | None:
+        """What the member behind needs to steer along the vehicle's path."""
+        if self._own is None:
+            return None
+        position, heading = self._pose_at(self._own, stamp_ns)
+        course = heading * self.lane.course(self._own)
+        posts = self._landmarks.to_tell(Pose(position, course))
+        return Odometry(position.real, position.imag, cmath.phase(course), posts)
 
     def follow(self, ahead: PlatoonMember, seen: Contact | None, is_gone: bool, step_s: float) -> None:
         """Take in the place of the member ahead, whose track is `seen`. `is_gone` says that it has left the road."""
@@ -96,6 +116,7 @@ class EgoPath:
             self.forget_member()
         else:
             self.member.update(self._own, ahead, seen, self._turn_rad, step_s)
+            self._revise_trail(self.member.revise(self._pose, self._landmarks.passed))
             if ahead.unmeasured_s <= COASTING_S:
                 ahead.settle(self.member.place, self._own)
             self._judge(ahead, ahead.place, seen, step_s)
@@ -103,19 +124,6 @@ class EgoPath:
         self.drawing += self.is_trail != was_trail
         if self.has_lapsed:
             self.end_m = lone_reach_m(self._vehicle.length_m, self._own.speed)
-
-    def align(self, ahead: PlatoonMember, fixtures: Iterable[Contact]) -> None:
-        """After `follow`, correct a trail that it steers by, from the posts that both it and the member ahead see."""
-        own, pose = self._own, self._pose
-        if not (self._steers_by_trail and self.is_trail and self._is_measured and ahead.news and own):
-            self._landmarks.forget()
-            return
-        for error in self._landmarks.errors(own, pose, fixtures):
-            step = 1j * pose.heading * self.member.take_error(error)
-            self._trail.shift(step)
-            self._landmarks.shift(step)
-            self._trail_end += step
-        self._landmarks.hear(own, pose, ahead.news, self.member.place)
 
     def forget_member(self) -> None:
         """All that was measured of the member ahead is void."""
@@ -172,6 +180,21 @@ class EgoPath:
         foot, (before, after) = self._trail.locate(self._pose, places)
         curvature = cmath.phase(after.tangent / before.tangent) / max(after.along_m - before.along_m, _BEND_M)
         return Line(foot.offset_m, cmath.phase(self.lane.course(own) / foot.tangent), curvature)
+
+    def _pose_at(self, own: State, stamp_ns: int) -> Pose:
+        since_s = (stamp_ns - own.stamp_ns) * SECONDS_PER_NS
+        return self._pose.after(self.lane.course(own) * own.speed * since_s, own.yaw_rate * since_s)
+
+    def _revise_trail(self, revision: Revision | None) -> None:
+        """What is learnt of where the member ahead is also holds for where it has been."""
+        if revision is None or self._is_trail_broken or not self._is_measured:
+            return
+        left = 1j * self._pose.heading
+        self._trail.turn(self._trail_end, revision.turn_rad)
+        self._trail.shift(left * revision.shift_m)
+        if revision.bend_length_m:
+            self._trail.bend(left * revision.bend_m, revision.bend_length_m)
+        self._trail_end += left * (revision.shift_m + revision.bend_m)
 
     def _prefers_trail(self, ahead: PlatoonMember) -> bool:
         if self._steers_by_trail:
@@ -233,7 +256,6 @@ class EgoPath:
         is_redrawn = self._is_trail_broken or has_jumped or is_young or ahead.unfed_s > REPORT_LIFE_S
         if is_redrawn:
             self._trail.seed(self._pose, place, own_curvature(self._own))
-            self._landmarks.forget()
             self._is_trail_broken = False
             self.drawing += self.is_trail
         else:

@@ -1,90 +1,132 @@
-"""Posts that both the member ahead and the vehicle pass, which tell how far the trail is from where that one drove.
+"""The posts that a vehicle passes, placed in the frame of its odometry. Planar vectors are complex numbers.
 
-An echo wanders over a truck's tail, and without GPS the two vehicles' velocities do not average that away. But that
-member's radar places each post beside itself, and so beside the trail. A headway later the vehicle's own radar sees the
-same post from close by, and the difference is the error that the trail had there. Planar vectors are complex numbers.
+An echo wanders over a truck's tail, but a post is a point, and each member sees it from a few metres. So two members
+that have passed one post know how far apart they drove, to a tenth of a metre. Down a string these errors do not add:
+each member's sight of a post enters its own offset and the next one's with opposite signs.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+import cmath
+import math
+from dataclasses import dataclass, field
 
-from grimmsim.core.timebase import SECONDS_PER_NS
-from grimmsim.platoon.surroundings import CAR, POINTING_MPS, Contact, MemberNews, State
+from grimmsim.platoon.drift import GATE_SIGMAS
+from grimmsim.platoon.surroundings import CAR, Perceived
 from grimmsim.platoon.trail import Pose
-from grimmsim.specs import VehicleSpec
+from grimmsim.records import AZIMUTH, RANGE, SIGMA_AZIMUTH, SIGMA_RANGE
+from grimmsim.specs import RadarSpec, VehicleSpec
+from grimmsim.tracking.mounts.yaw import ScannerYaw
 
-_FRESH_S = 0.1  # a track that has gone without a return for longer has left the beam, and its place is a guess
-_POST_SIGMA_M = 0.1  # ours: a post is no point
-_SAME_M = CAR[1]  # two places of one post lie no further apart; the next lane's are further
-
-
-class TrailError(NamedTuple):
-    """The member ahead was this far to the left of the trail, so long ago."""
-
-    left_m: float
-    age_s: float
-    variance: float
+# All values are ours.
+SAME_M = CAR[1]  # two places of one post lie no further apart
+_SIGHT_M = 60.0  # a return from further off adds next to nothing
+_POST_SIGMA_M = 0.05  # a post is not quite a point
+_VEHICLE_SIGMA_M = 0.3  # and what stands may be a vehicle, whose echo moves about
+_MEMORY_S = 30.0  # an error in the slip of a bend, which passes for one of yaw, is outlived in this time
+_KEPT_M, _SPACING_M = 80.0, 5.0  # a post is told of for this far, and none this near to the last: 17 at most
 
 
 @dataclass(slots=True)
-class _Landmark:
-    place: complex  # in the trail's frame, by the member ahead
-    range_m: float  # from that member
-    stamp_ns: int
-    seen: complex | None = None  # its place by the vehicle's own latest sight of it,
-    variance: float = 0.0  # and the variance of the two places' difference
+class Post:
+    place: complex
+    variance: float  # across the vehicle's path
+    is_compared: bool = False  # with where the member ahead saw it
+
+
+@dataclass(slots=True)
+class _Sightings:
+    """Weighted means and sums of squares of one track's returns, were the radar mounted as stated.
+
+    A radar that is turned by m puts a return m x too far to the right, where x is its distance ahead of the radar.
+    """
+
+    place: complex
+    weight: float = 0.0
+    sight: complex = 0j  # from the radar to the return
+    xx: float = 0.0  # of x about its mean,
+    xy: float = 0.0  # and of that times the distance to the left
+    vehicle_probability: float = 0.0
+
+    def add(self, place: complex, sight: complex, heading: complex, weight: float) -> None:
+        self.weight += weight
+        share = weight / self.weight
+        x, y = ((sight - self.sight) / heading).real, ((place - self.place) / heading).imag
+        self.xx += weight * (1 - share) * x * x
+        self.xy += weight * (1 - share) * x * y
+        self.place += share * (place - self.place)
+        self.sight += share * (sight - self.sight)
+
+
+@dataclass(slots=True)
+class _Slide:
+    """A radar's yaw, by least squares on how its posts slide across the vehicle's path as they near."""
+
+    coming: dict[int, _Sightings] = field(default_factory=dict)  # by track
+    xx: float = 0.0
+    xy: float = 0.0
+
+    def yaw(self, mount: ScannerYaw) -> tuple[float, float]:
+        """And its variance, with perception's word as the prior."""
+        prior = mount.sigma_rad**2
+        return (mount.error_rad - prior * self.xy) / (1 + prior * self.xx), prior / (1 + prior * self.xx)
+
+    def take(self, seen: _Sightings, mount: ScannerYaw) -> Post | None:
+        """What slides otherwise than the rest is no one point."""
+        yaw_rad, variance = self.yaw(mount)
+        if (seen.xy + yaw_rad * seen.xx) ** 2 > GATE_SIGMAS**2 * seen.xx * (1 + variance * seen.xx):
+            return None
+        self.xx += seen.xx
+        self.xy += seen.xy
+        yaw_rad, variance = self.yaw(mount)
+        variance = 1 / seen.weight + variance * abs(seen.sight) ** 2 + _POST_SIGMA_M**2
+        variance += seen.vehicle_probability * _VEHICLE_SIGMA_M**2
+        return Post(seen.place + 1j * yaw_rad * seen.sight, variance)
 
 
 class Landmarks:
-    """Each radar's last sight of a post is its nearest, and so the one that counts.
-
-    A track's variance allows for an echo that wanders over a body, which a post has not got. The sender's radar is
-    taken to be like the vehicle's own, with an error that grows with range.
-    """
-
     def __init__(self, vehicle: VehicleSpec) -> None:
+        self._radars = vehicle.radars
         self._front_m = vehicle.length_m / 2
-        wanders_m = [radar.slow_errors.wander_sigma_m for radar in vehicle.radars if radar.slow_errors]
-        self._wander_variance = max(wanders_m, default=0.0) ** 2
-        self._marks: dict[int, _Landmark] = {}  # by the track of the member ahead
-        self._news: MemberNews | None = None
+        self._slides = [_Slide() for _ in vehicle.radars]
+        self.passed: list[Post] = []  # by the bumper, the latest last
 
-    def forget(self) -> None:
-        self._marks = {}
+    def see(self, seen: Perceived, pose: Pose) -> None:
+        """Take in a scan that was made at this pose."""
+        radar, slide = self._radars[seen.scan.radar], self._slides[seen.scan.radar]
+        kept = math.exp(-1 / (radar.rate_hz * _MEMORY_S))
+        slide.xx, slide.xy = kept * slide.xx, kept * slide.xy
+        _add_returns(slide.coming, radar, seen, pose)
+        for track, sightings in list(slide.coming.items()):
+            place = (sightings.place - pose.position) / pose.heading
+            if place.real < self._front_m or abs(place) > _KEPT_M:
+                del slide.coming[track]
+                if sightings.vehicle_probability < 0.5 and (post := slide.take(sightings, seen.mount)):
+                    self.passed.append(post)
+        self.passed = [post for post in self.passed if abs(post.place - pose.position) < _KEPT_M]
 
-    def shift(self, step: complex) -> None:
-        """Move them with the trail."""
-        for mark in self._marks.values():
-            mark.place += step
+    def to_tell(self, pose: Pose) -> tuple[tuple[float, float, float], ...]:
+        """Of the posts that it has passed, how far each is ahead of a pose and to its left, and the sigma of that."""
+        told, last = [], complex(math.inf)
+        for post in reversed(self.passed):
+            if abs(post.place - last) >= _SPACING_M:
+                place, last = (post.place - pose.position) / pose.heading, post.place
+                told.append((place.real, place.imag, math.sqrt(post.variance)))
+        return tuple(told[: int(_KEPT_M / _SPACING_M) + 1])
 
-    def hear(self, own: State, pose: Pose, news: MemberNews, sender: complex) -> None:
-        """Place the posts of a new broadcast from the sender's own place, which is in the vehicle's axes."""
-        if news is self._news:
-            return
-        self._news = news
-        position, _ = news.state.after((own.stamp_ns - news.state.stamp_ns) * SECONDS_PER_NS)
-        columns = (news.tracks[name].tolist() for name in ("id", "state", "unseen_s"))
-        for track, (x, y, _, vx, vy, _), unseen_s in zip(*columns, strict=True):
-            is_post = track not in news.objects and abs(complex(vx, vy)) < POINTING_MPS
-            if is_post and unseen_s <= _FRESH_S:
-                apart = (complex(x, y) - position) / own.heading
-                self._marks[track] = _Landmark(
-                    pose.position + pose.heading * (sender + apart), abs(apart), own.stamp_ns
-                )
 
-    def errors(self, own: State, pose: Pose, fixtures: Iterable[Contact]) -> Iterator[TrailError]:
-        """One for each post that both have seen, as the vehicle's bumper passes it."""
-        fresh = [each for each in fixtures if each.unseen_s <= _FRESH_S]
-        for track, mark in list(self._marks.items()):
-            place = (mark.place - pose.position) / pose.heading
-            seen = min(fresh, key=lambda each: abs(each.point - place), default=None)
-            if seen and abs(seen.point - place) < _SAME_M:
-                mark.seen = pose.position + pose.heading * seen.point
-                variance = max(seen.left_variance - self._wander_variance, 0.0)
-                mark.variance = variance * (1 + max(mark.range_m / abs(seen.point), 1.0) ** 2) + _POST_SIGMA_M**2
-            if place.real < self._front_m:
-                del self._marks[track]
-                if mark.seen is not None:
-                    age_s = (own.stamp_ns - mark.stamp_ns) * SECONDS_PER_NS
-                    yield TrailError(((mark.seen - mark.place) / pose.heading).imag, age_s, mark.variance)
+def _add_returns(coming: dict[int, _Sightings], radar: RadarSpec, seen: Perceived, pose: Pose) -> None:
+    """Those of what stands, each weighted by the inverse of its variance across the vehicle's axis."""
+    returns, tracks, objects = seen.scan.returns, seen.tracks.tracks, seen.objects
+    sensor = pose.position + pose.heading * complex(*radar.lever_arm_body[:2])
+    columns = tracks["id"], tracks["source"], objects["standing_probability"], objects["vehicle_probability"]
+    for track, source, standing, vehicle in zip(*(each.tolist() for each in columns), strict=True):
+        if source < 0 or standing <= 0.5 or returns.item(source, RANGE) > _SIGHT_M:
+            continue
+        row = returns[source].tolist()
+        bearing = cmath.rect(1, row[AZIMUTH] + radar.yaw_rad - seen.mount.error_rad)
+        variance = (row[RANGE] * bearing.real * row[SIGMA_AZIMUTH]) ** 2 + (bearing.imag * row[SIGMA_RANGE]) ** 2
+        sight = pose.heading * bearing * row[RANGE]
+        sightings = coming.get(track)
+        if sightings is None or abs(sensor + sight - sightings.place) > SAME_M:  # a track may pass from post to post
+            sightings = coming[track] = _Sightings(sensor + sight)
+        sightings.add(sensor + sight, sight, pose.heading, 1 / (variance + _POST_SIGMA_M**2))
+        sightings.vehicle_probability = vehicle

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from grimmsim.core.timebase import SECONDS_PER_NS
 from grimmsim.messages.bulletin import Broadcast
-from grimmsim.messages.payload import MEMBERS, OBJECTS
+from grimmsim.messages.payload import MEMBERS, OBJECTS, ODOMETRY
 from grimmsim.navigation.layout import NEVER_NS
 from grimmsim.platoon.drift import GATE_SIGMAS
 from grimmsim.platoon.identities import Identity, SenderIdentities
@@ -141,7 +141,8 @@ class Roster:
             size = float(broadcast.header["length_m"]), float(broadcast.header["width_m"])
             labels = MEMBERS.read(broadcast.extras) or {}
             objects = OBJECTS.read(broadcast.extras) or {}
-            member.news = MemberNews(State.of(broadcast.state), size, broadcast.tracks, labels, objects)
+            odometry = ODOMETRY.read(broadcast.extras)
+            member.news = MemberNews(State.of(broadcast.state), size, broadcast.tracks, labels, objects, odometry)
 
     def may_be_ahead(self, track: int) -> bool:
         """Whether a track is the member ahead. One that has come since the last update may be, if that has none."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grimmsim.core.timebase import SECONDS_PER_NS
-from grimmsim.messages.payload import ObjectReport
+from grimmsim.messages.payload import ObjectReport, Odometry
 from grimmsim.records import Array, Row, Scan, TrackSet
 from grimmsim.specs import RadarSpec
 from grimmsim.tracking.coverage import BODY_FIELDS, is_seen, is_shaded, place_beams
@@ -110,6 +110,7 @@ class MemberNews:
     tracks: Array  # of SHARED_TRACK
     members: dict[int, int]  # each member that the sender has heard, and its track of that member or NO_TRACK
     objects: Mapping[int, ObjectReport]  # its tracks that are no fixtures and no ghosts
+    odometry: Odometry | None = None
 
     @cached_property
     def rows(self) -> dict[int, tuple[Any, ...]]:

@@ -25,10 +25,16 @@ _MOST_SEED_POINTS = 200
 
 
 class Pose(NamedTuple):
-    """Where the follower is, in the frame of the trail."""
+    """Where a vehicle is, in the frame of its odometry, which is that of its trail."""
 
     position: complex
     heading: complex  # a unit vector
+
+    def after(self, moved: complex, turn_rad: float) -> "Pose":
+        """At the end of an arc. `moved` is in its axes halfway."""
+        half_turn = cmath.rect(1, turn_rad / 2)
+        midway = self.heading * half_turn
+        return Pose(self.position + midway * moved, midway * half_turn)
 
 
 class Foot(NamedTuple):
@@ -87,6 +93,15 @@ class Trail:
 
     def shift(self, step: complex) -> None:
         self._points[self._first : self._end] += step
+
+    def turn(self, pivot: complex, angle_rad: float) -> None:
+        points = self._points[self._first : self._end]
+        points += (points - pivot) * (cmath.rect(1, angle_rad) - 1)
+
+    def bend(self, step: complex, length_m: float) -> None:
+        """Move its end by `step`, as a steady turn over its last `length_m` would have."""
+        arcs = self._arcs[self._first : self._end]
+        self._points[self._first : self._end] += step * np.maximum(1 - (arcs[-1] - arcs) / length_m, 0.0) ** 2
 
     def locate(self, pose: Pose, places: Sequence[complex], fit_m: float = FIT_M) -> tuple[Foot, list[Foot]]:
         """The foot of the follower itself, and of each place."""

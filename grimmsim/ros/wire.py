@@ -19,7 +19,7 @@ from pydantic import Field, StrictBool, TypeAdapter, ValidationError
 
 from grimmsim.errors import InputError
 from grimmsim.formats.positions import FASTEST_MPS
-from grimmsim.messages.payload import COMMAND, HARD_STOP, LEADS, MEMBERS, OBJECTS, ObjectReport
+from grimmsim.messages.payload import COMMAND, HARD_STOP, LEADS, MEMBERS, OBJECTS, ODOMETRY, ObjectReport, Odometry
 from grimmsim.records import ESTIMATE, HEADER, MAX_BEAMS, NO_GPS_HOPS, SHARED_TRACK, Bulletin
 from grimmsim.ros.deployment import Deployment
 from grimmsim.ros.plain import LARGEST, LATEST_NS, entry, fields_of, fill, need, numbers, tagged, untagged
@@ -61,9 +61,12 @@ _TRACKS = {
 _Track = Annotated[int, Field(strict=True, ge=-(2**53), le=2**53)]
 _Probability = Annotated[float, Field(strict=True, ge=-1e-6, le=1 + 1e-6)]
 _Size = Annotated[float, Field(strict=True, ge=0, le=_LONGEST_M)]
+_Metres = Annotated[float, Field(strict=True, ge=-_FARTHEST_M, le=_FARTHEST_M)]
+_Angle = Annotated[float, Field(strict=True, ge=-4, le=4)]
 _OUR_PAYLOADS: dict[str, TypeAdapter[Any]] = {
     MEMBERS.key: TypeAdapter(dict[_Track, _Track]),
     OBJECTS.key: TypeAdapter(dict[_Track, tuple[_Probability, _Probability, _Size, _Size]]),
+    ODOMETRY.key: TypeAdapter(tuple[_Metres, _Metres, _Angle, tuple[tuple[_Metres, _Metres, _Size], ...]]),
     COMMAND.key: TypeAdapter(Annotated[float, Field(strict=True, ge=-100, le=100)]),
     LEADS.key: TypeAdapter(StrictBool),
     HARD_STOP.key: TypeAdapter(StrictBool),
@@ -148,6 +151,8 @@ class Wire:
             value = _OUR_PAYLOADS[key].validate_python(value) if key in _OUR_PAYLOADS else value
         except ValidationError:
             raise ValueError(f"the payload `{key}` has a wrong form") from None
+        if key == ODOMETRY.key:
+            return Odometry(*value)
         return {track: ObjectReport(*report) for track, report in value.items()} if key == OBJECTS.key else value
 
     def _joint_wire(self, sender: str) -> "JointWire":

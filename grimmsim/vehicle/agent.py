@@ -78,6 +78,7 @@ def _ego_path(config: AgentConfig) -> EgoPath:
         OwnLane(config.slip_rad_per_mps2, *(config.route or ())),
         steers_by_trail=steering is not None and steering.follow == "trail",
         behind_m=view_reach_m(config.monitors, (spec.length_m, spec.width_m)),
+        leaves_trail=config.leaves_trail,
     )
 
 

@@ -59,6 +59,7 @@ class AgentConfig:
     monitors: tuple[MonitorSettings, ...] = ()  # the one that it acts on, then the compared ones
     controller: OnBoardSettings | None = None
     announces_hard_stops: bool = False  # a member behind it has a brake that listens for them
+    leaves_trail: bool = False  # the member behind it steers along its trail
     route: Route | None = None
     lane_width_m: float = LANE_M
     slip_rad_per_mps2: float = 0.0  # how far its nose points into a bend, for each m/s^2

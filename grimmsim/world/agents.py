@@ -87,6 +87,7 @@ def agent_config(
         monitors=_monitors(world, platoon, name) if platoon else (),
         controller=vehicle.controller if isinstance(vehicle.controller, OnBoardSettings) else None,
         announces_hard_stops=platoon is not None and _is_heeded(world, platoon, name),
+        leaves_trail=platoon is not None and _is_trailed(world, platoon, name),
         route=_route(vehicle, road) if road and vehicle.controller else None,
         lane_width_m=world.road.lane_width_m,
         slip_rad_per_mps2=vehicle.type.slip_rad_per_mps2,
@@ -98,6 +99,13 @@ def _is_heeded(world: World, platoon: PlatoonSettings, name: str) -> bool:
     """Whether a member behind this one has an emergency brake."""
     behind = platoon.members[platoon.members.index(name) + 1 :]
     return any(getattr(world.vehicles[each].controller, "emergency", None) for each in behind)
+
+
+def _is_trailed(world: World, platoon: PlatoonSettings, name: str) -> bool:
+    """Whether the member behind this one steers along its trail."""
+    behind = platoon.members[platoon.members.index(name) + 1 :]
+    steering = getattr(world.vehicles[behind[0]].controller, "steering", None) if behind else None
+    return steering is not None and steering.follow == "trail"
 
 
 def _route(vehicle: Vehicle, road: "Road") -> Route:

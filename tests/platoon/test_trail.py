@@ -3,7 +3,6 @@ import cmath
 import numpy as np
 import pytest
 
-from grimmsim.platoon.drift import Drift
 from grimmsim.platoon.trail import Pose, Trail
 
 
@@ -58,14 +57,12 @@ def test_points_of_the_path_lie_on_it():
     assert path.points_at(pose, np.array([-3.0, 10, 32])) == pytest.approx(expected, abs=0.1)
 
 
-def test_a_landmark_updates_the_drift_as_a_measurement_of_its_past_offset():
-    state, covariance = (
-        np.array([1.0, 0.2, -0.1]),
-        np.array([[0.3, 0.05, -0.04], [0.05, 0.1, 0.01], [-0.04, 0.01, 0.09]]),
-    )
-    drift = Drift(1.0, dd=0.3, vv=0.1, speed_mps=0.2, echo_m=-0.1, dv=0.05, dw=-0.04, vw=0.01, ww=0.09)
-    sees = np.array([1, -1.5, 0])
-    gain = covariance @ sees / (sees @ covariance @ sees + 0.06)
-    assert drift.update_past(0.4, 1.5, 0.06) == pytest.approx(0.4 * sees @ gain)
-    assert [drift.offset_m, drift.speed_mps, drift.echo_m] == pytest.approx(state + 0.4 * gain)
-    assert [drift.dd, drift.dv, drift.dw] == pytest.approx((covariance - np.outer(gain, sees @ covariance))[0])
+def test_a_turn_and_a_bend_move_the_trail_as_their_geometry_says():
+    path, pose = Trail(), Pose(0j, 1 + 0j)
+    path.seed(pose, 30 + 0j, 0.0)
+    path.turn(30 + 0j, 0.01)
+    assert path.locate(pose, [])[0].offset_m == pytest.approx(0.3, abs=1e-3)
+    path.turn(30 + 0j, -0.01)
+    path.bend(0.4j, 20.0)
+    own, feet = path.locate(pose, [20 + 0j, 30 + 0j], fit_m=5.0)
+    assert [foot.offset_m for foot in (own, *feet)] == pytest.approx([0.0, -0.1, -0.4], abs=0.01)

@@ -8,7 +8,7 @@ import pytest
 
 import grimmsim
 from grimmsim.errors import InputError
-from grimmsim.messages.payload import ObjectReport
+from grimmsim.messages.payload import ObjectReport, Odometry
 from grimmsim.ros.deployment import Deployment
 from grimmsim.ros.wire import Wire
 
@@ -29,6 +29,16 @@ def test_a_broadcast_of_format_1_is_read_and_written_as_it_stands(wire):
     assert bulletin.extras == [{"members": {1: 7}, "objects": {7: ObjectReport(1.0, 0.0, 4.5, 1.8)}, "leads": True}]
     assert json.loads(wire.write(bulletin)) == json.loads(FORMAT_1)
     assert wire.read(FORMAT_1, own="base") is None
+
+
+def test_odometry_arrives_whole_and_a_wrong_form_is_refused(wire):
+    def sent(value):
+        return wire.read(wire.write(replace(wire.read(FORMAT_1), extras=[{"odometry": value}]))).extras[0]["odometry"]
+
+    value = Odometry(1200.5, -30.25, -3.1, ((-12.0, 4.1, 0.08),))
+    assert repr(sent(value)) == repr(value)
+    with pytest.raises(ValueError, match="`odometry` has a wrong form"):
+        sent(value._replace(posts=((1.0, 2.0),)))
 
 
 def test_a_users_payload_arrives_with_its_types(wire):

@@ -46,6 +46,7 @@ class Monitor:
 
     def see(self, seen: Perceived) -> None:
         self.bodies.see(seen)
+        self.path.see(seen)
         if self.roster.ahead:
             self._sector_checks[seen.scan.radar].see(seen.scan, seen.tracks.tracks, seen.objects)
             if self._knock_checks[seen.scan.radar].finds_knock(seen.mount, seen.scan.stamp_ns):
@@ -98,7 +99,6 @@ class Monitor:
         path = self.path
         self._sight_check.update(own, self.roster, contacts.values(), path, dt)
         path.follow(ahead, contacts.get(ahead.track), self._sight_check.is_gone, dt)
-        path.align(ahead, self.bodies.fixtures(own))
         ahead.is_in_file = not path.has_lapsed
 
     def _describe_path(self, ahead: PlatoonMember) -> None:

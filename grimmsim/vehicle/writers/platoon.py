@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from grimmsim.messages.payload import COMMAND, HARD_STOP, LEADS, MEMBERS, OBJECTS, ObjectReport
+from grimmsim.messages.payload import COMMAND, HARD_STOP, LEADS, MEMBERS, OBJECTS, ODOMETRY, ObjectReport, Odometry
 from grimmsim.platoon.monitor.monitor import Monitor
 from grimmsim.records import Array
 from grimmsim.vehicle.autopilot import Autopilot
@@ -18,6 +18,8 @@ def fit(on_board: OnBoard) -> Iterator[Writer]:
     if on_board.monitor and on_board.config.spec.radars:
         yield _MembersWriter(on_board.monitor)
         yield _ObjectsWriter(on_board.monitor, on_board.liar)
+    if on_board.monitor and on_board.config.leaves_trail:
+        yield _OdometryWriter(on_board.monitor)
     if on_board.config.announces_hard_stops:
         yield _HardStopWriter(on_board.autopilot)
     if on_board.autopilot:
@@ -46,6 +48,15 @@ class _ObjectsWriter(Writer):
         kinds = self.monitor.bodies.kinds.items()
         reports = {track: ObjectReport(moving, standing, *size) for track, (moving, standing, size) in kinds}
         return reports | dict.fromkeys(self.liar.invented_places(now_ns) if self.liar else (), _INVENTED_CAR)
+
+
+@dataclass
+class _OdometryWriter(Writer):
+    monitor: Monitor
+    payload = ODOMETRY
+
+    def write(self, estimate: Array, now_ns: int) -> Odometry | None:
+        return self.monitor.path.odometry(int(estimate["stamp_ns"].item()))
 
 
 @dataclass
