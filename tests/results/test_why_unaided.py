@@ -205,4 +205,5 @@ def test_a_use_is_read_only_when_no_rewind_can_change_it():
         log.add(each)
         heard[max(step - 400, 0)].uses[:] = Use.USED
         log.settle(each.stamp_ns)
+    log.settle(10 * 10**9)  # it looks once a second
     assert 400 < log.counts[Use.USED] == log.counts.sum() == len(log.sound)
