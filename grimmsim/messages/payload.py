@@ -87,6 +87,7 @@ class Odometry(NamedTuple):
     x_m: float
     y_m: float
     course_rad: float
+    off_trail_m: float  # to the left of the trail that it steers by itself
     posts: tuple[tuple[float, float, float], ...]  # that it has passed: along its course, to the left, and that's sigma
 
 
@@ -95,13 +96,13 @@ class OdometryPayload(Payload[Odometry]):
 
     def size_bytes(self, value: Odometry, encoding: Encoding) -> float:
         posts = len(value.posts)
-        numbers = ((_COORDINATE, 2), (_ANGLE, 1), (_OFFSET, 2 * posts), (_SIGMA, posts))
+        numbers = ((_COORDINATE, 2), (_ANGLE, 1), (_OFFSET, 1 + 2 * posts), (_SIGMA, posts))
         return sum(encoding.size_bytes(element, count) for element, count in numbers)
 
     def rounded(self, value: Odometry, encoding: Encoding) -> Odometry:
-        x_m, y_m, course_rad = map(encoding.rounded, (_COORDINATE, _COORDINATE, _ANGLE), value[:3])
+        x_m, y_m, course_rad, off_m = map(encoding.rounded, (_COORDINATE, _COORDINATE, _ANGLE, _OFFSET), value[:4])
         rounded = (map(encoding.rounded, (_OFFSET, _OFFSET, _SIGMA), post) for post in value.posts)
-        return Odometry(x_m, y_m, course_rad, tuple((along, left, sigma) for along, left, sigma in rounded))
+        return Odometry(x_m, y_m, course_rad, off_m, tuple((along, left, sigma) for along, left, sigma in rounded))
 
 
 class FlagPayload(Payload[bool]):

@@ -105,7 +105,8 @@ class EgoPath:
         position, heading = self._pose_at(self._own, stamp_ns)
         course = heading * self.lane.course(self._own)
         posts = self._landmarks.to_tell(Pose(position, course))
-        return Odometry(position.real, position.imag, cmath.phase(course), posts)
+        off_trail_m = self.on_trail.offset_m if self._steers_by_trail and self.is_trail else 0.0
+        return Odometry(position.real, position.imag, cmath.phase(course), off_trail_m, posts)
 
     def follow(self, ahead: PlatoonMember, seen: Contact | None, is_gone: bool, step_s: float) -> None:
         """Take in the place of the member ahead, whose track is `seen`. `is_gone` says that it has left the road."""
@@ -259,7 +260,7 @@ class EgoPath:
             self._is_trail_broken = False
             self.drawing += self.is_trail
         else:
-            self._trail.extend(self._pose, place)
+            self._trail.extend(self._pose, place - 1j * _steering_error_m(ahead))
         self.on_trail, (ahead_foot,) = self._trail.locate(self._pose, [place])
         self.end_m = ahead_foot.along_m
         return is_redrawn
@@ -270,3 +271,12 @@ class EgoPath:
         step = 1j * self.on_trail.tangent * self.on_trail.offset_m * min(step_s / _ANCHOR_S, 1)
         self._trail.shift(step * self._pose.heading)
         ahead.bias += step * self._own.heading
+
+
+def _steering_error_m(member: PlatoonMember) -> float:
+    """How far it says that it is to the left of its own trail. Left out of the next trail, such errors do not add up.
+
+    Whatever is beyond ordinary lane keeping is meant, and is followed.
+    """
+    told_m = member.news.odometry.off_trail_m if member.news and member.news.odometry else 0.0
+    return min(max(told_m, -SIGMAS * KEEPING_SIGMA_M), SIGMAS * KEEPING_SIGMA_M)

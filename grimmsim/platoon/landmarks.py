@@ -20,9 +20,8 @@ from grimmsim.tracking.mounts.yaw import ScannerYaw
 SAME_M = CAR[1]  # two places of one post lie no further apart
 _SIGHT_M = 60.0  # a return from further off adds next to nothing
 _POST_SIGMA_M = 0.05  # a post is not quite a point
-_VEHICLE_SIGMA_M = 0.3  # and what stands may be a vehicle, whose echo moves about
 _MEMORY_S = 30.0  # an error in the slip of a bend, which passes for one of yaw, is outlived in this time
-_KEPT_M, _SPACING_M = 80.0, 5.0  # a post is told of for this far, and none this near to the last: 17 at most
+_KEPT_M, _MOST_TOLD = 80.0, 16  # a post is told of for this far, among no more than these
 
 
 @dataclass(slots=True)
@@ -78,7 +77,6 @@ class _Slide:
         self.xy += seen.xy
         yaw_rad, variance = self.yaw(mount)
         variance = 1 / seen.weight + variance * abs(seen.sight) ** 2 + _POST_SIGMA_M**2
-        variance += seen.vehicle_probability * _VEHICLE_SIGMA_M**2
         return Post(seen.place + 1j * yaw_rad * seen.sight, variance)
 
 
@@ -105,12 +103,9 @@ class Landmarks:
 
     def to_tell(self, pose: Pose) -> tuple[tuple[float, float, float], ...]:
         """Of the posts that it has passed, how far each is ahead of a pose and to its left, and the sigma of that."""
-        told, last = [], complex(math.inf)
-        for post in reversed(self.passed):
-            if abs(post.place - last) >= _SPACING_M:
-                place, last = (post.place - pose.position) / pose.heading, post.place
-                told.append((place.real, place.imag, math.sqrt(post.variance)))
-        return tuple(told[: int(_KEPT_M / _SPACING_M) + 1])
+        told = self.passed[:: len(self.passed) // _MOST_TOLD + 1]
+        places = (((post.place - pose.position) / pose.heading, post.variance) for post in told)
+        return tuple((place.real, place.imag, math.sqrt(variance)) for place, variance in places)
 
 
 def _add_returns(coming: dict[int, _Sightings], radar: RadarSpec, seen: Perceived, pose: Pose) -> None:

@@ -66,7 +66,7 @@ _Angle = Annotated[float, Field(strict=True, ge=-4, le=4)]
 _OUR_PAYLOADS: dict[str, TypeAdapter[Any]] = {
     MEMBERS.key: TypeAdapter(dict[_Track, _Track]),
     OBJECTS.key: TypeAdapter(dict[_Track, tuple[_Probability, _Probability, _Size, _Size]]),
-    ODOMETRY.key: TypeAdapter(tuple[_Metres, _Metres, _Angle, tuple[tuple[_Metres, _Metres, _Size], ...]]),
+    ODOMETRY.key: TypeAdapter(tuple[_Metres, _Metres, _Angle, _Metres, tuple[tuple[_Metres, _Metres, _Size], ...]]),
     COMMAND.key: TypeAdapter(Annotated[float, Field(strict=True, ge=-100, le=100)]),
     LEADS.key: TypeAdapter(StrictBool),
     HARD_STOP.key: TypeAdapter(StrictBool),

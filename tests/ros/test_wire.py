@@ -35,7 +35,7 @@ def test_odometry_arrives_whole_and_a_wrong_form_is_refused(wire):
     def sent(value):
         return wire.read(wire.write(replace(wire.read(FORMAT_1), extras=[{"odometry": value}]))).extras[0]["odometry"]
 
-    value = Odometry(1200.5, -30.25, -3.1, ((-12.0, 4.1, 0.08),))
+    value = Odometry(1200.5, -30.25, -3.1, 0.1, ((-12.0, 4.1, 0.08),))
     assert repr(sent(value)) == repr(value)
     with pytest.raises(ValueError, match="`odometry` has a wrong form"):
         sent(value._replace(posts=((1.0, 2.0),)))
