@@ -148,7 +148,8 @@ def test_a_slow_fault_drags_a_rover_that_does_not_exclude(simulate):
 def test_gps_that_turns_noisy_unflagged_before_the_outage_does_not_wreck_the_filter(simulate, seed):
     outages = [{"start_s": 10, "end_s": 15, "noise_scale": 5, "flagged": False}, {"start_s": 15, "end_s": 30}]
     result = simulate("straight", SHORT | {"vehicles.rover.gps.outages": outages}, seed)
-    assert result.table("filters").gps_rejected.max() > 8 and estimates_of(result).error_m.loc[25:].mean() < 2
+    counts = result.table("filters").set_index("vehicle").loc["rover"]
+    assert counts.gps_rejected > 0 and counts.gps_resets == 0 and estimates_of(result).error_m.loc[25:].mean() < 2
 
 
 def test_a_base_that_was_wrong_just_before_the_outage_is_used_once_it_is_right_again(simulate):

@@ -71,6 +71,30 @@ def test_one_outlier_is_rejected_and_counted():
     assert (verdicts["gps", Verdict.REJECTED], verdicts["gps", Verdict.RESET]) == (1, 0)
 
 
+@pytest.mark.parametrize(
+    ("preset", "coupling", "scale"), [("thesis", "loose", 3), ("thesis", "loose", 10), ("raw", "close", 10)]
+)
+def test_noise_that_is_not_flagged_costs_little_more_than_noise_that_is(simulate, preset, coupling, scale):
+    def rows(flagged):
+        gps = outage(10, 30, preset, noise_scale=scale, flagged=flagged)
+        world = lone_car(30, gps=gps, filter={"coupling": coupling})
+        return pd.concat(simulate(world, seed=seed).estimates.query("time_s > 10") for seed in range(4))
+
+    told, untold = rows(True), rows(False)
+    assert untold.error_m.mean() < 1.2 * told.error_m.mean()
+    assert 0.6 < untold.nees.mean() / told.nees.mean() < 1.3
+
+
+@pytest.mark.parametrize(("step_m", "drift_mps"), [(30, 0), (30, 50)])
+def test_fixes_that_step_or_drift_away_are_not_taken_for_noise(step_m, drift_mps):
+    ours = parked_filter()
+    for k in range(1, 26):
+        east_m = (step_m + drift_mps * (k - 20) / 5) * (k >= 20)
+        ours.take(GpsFix(k * SECOND // 5, np.array([east_m, 0.0, 0.0])), k * SECOND // 5)
+    verdicts = ours.close(6 * SECOND).verdicts
+    assert (verdicts["gps", Verdict.REJECTED], verdicts["gps", Verdict.RESET]) == (5, 1)
+
+
 def test_fixes_that_come_late_and_out_of_order_give_the_state_of_those_that_come_in_order():
     fixes = [GpsFix(seconds * SECOND + 3_000_000, np.array([seconds, -1.0, 0.5])) for seconds in (2, 3, 4)]
     in_order, late = parked_filter(max_age_s=4.0), parked_filter(max_age_s=4.0)

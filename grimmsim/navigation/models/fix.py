@@ -21,6 +21,7 @@ from grimmsim.navigation.layout import (
     Arrays,
     Rows,
 )
+from grimmsim.navigation.models.fix_noise import add_fix_noise, learn_noise
 from grimmsim.navigation.point import add_point_noise, point_motion
 from grimmsim.navigation.slot import Block, Slot
 from grimmsim.navigation.start import StartWithoutFix
@@ -33,6 +34,7 @@ _LEAST_FAILURES = 3
 _SURE_VARIANCES = 6.0  # a level error passes this many times its mean square once in 400
 
 Fix = tuple[Array, Array, float]  # position; velocity, with NaN where it is not measured; the scale of its noise
+Receiver = tuple[Array, Array]  # one each of RECEIVER and FIX_NOISE
 
 # What a filter that has lost itself adds to its sigmas of speed, tilt, yaw and the two biases. Our values.
 _DOUBTED_SPEED_MPS, _FASTEST_DRIFT_MPS2 = 1.0, 0.5
@@ -78,6 +80,7 @@ class FixModel:
         if gps.latency_s > slot.settings.max_age_s:  # no fix will be taken, so none is worth waiting for
             receiver["timeout_ns"] -= to_ns(gps.latency_s)
         receiver["degraded_above"] = slot.settings.degraded_above
+        self.parts: Receiver = (self.receivers, add_fix_noise(slot))
         last_fix_ns = slot.start.stamp_ns
         if isinstance(slot.start, StartWithoutFix):
             last_fix_ns -= max(HELD_NS, receiver["timeout_ns"]) + 1
@@ -93,7 +96,7 @@ class FixModel:
     def apply(self, fix: GpsFix, stamp_ns: int) -> Innovation:
         slot = self._slot
         measured = self._measured(fix)
-        return Innovation(*apply_fix(slot.state.arrays, slot.index, self.receivers, measured, self._up_body, stamp_ns))
+        return Innovation(*apply_fix(slot.state.arrays, slot.index, self.parts, measured, self._up_body, stamp_ns))
 
     def _measured(self, fix: GpsFix) -> Fix:
         velocity = fix.velocity if self._takes_velocity and fix.velocity is not None else _NO_VELOCITY
@@ -171,13 +174,13 @@ def _measured_rows(jacobian: Array, innovation: Array, noise: Array) -> Rows:
 
 @kernel
 def apply_fix(
-    arrays: Arrays, vehicle: int, receivers: Array, fix: Fix, up_body: Array, stamp_ns: int
+    arrays: Arrays, vehicle: int, parts: Receiver, fix: Fix, up_body: Array, stamp_ns: int
 ) -> tuple[float, int, int]:
     """Update by a fix, and `up_body` (3,) with it. Returns its NIS, its degrees of freedom and the Verdict."""
     ins = arrays.solutions[vehicle]
-    rows = fix_rows(arrays, vehicle, receivers, fix, stamp_ns)
+    rows = fix_rows(arrays, vehicle, parts[0], fix, stamp_ns)
     true_up = _truly_tilted(arrays, ins, vector_at(up_body, 0), (stamp_ns - ins["gps_taken_ns"]) * SECONDS_PER_NS)
-    outcome = take_fix(arrays, vehicle, receivers, rows, fix[2], stamp_ns)
+    outcome = take_fix(arrays, vehicle, parts, rows, fix[2], stamp_ns)
     if outcome[2] != _REJECTED:
         put_vector(up_body, 0, vector_at(ins["attitude"][2], 0))
         _turn_gyro_bias(arrays.covariance, ins, cross(true_up, vector_at(up_body, 0)))
@@ -217,59 +220,43 @@ def _turn_gyro_bias(covariance: Array, ins: Row, rotation: Triple) -> None:
 
 @kernel
 def take_fix(
-    arrays: Arrays, vehicle: int, receivers: Array, rows: Rows, noise_scale: float, stamp_ns: int
+    arrays: Arrays, vehicle: int, parts: Receiver, rows: Rows, noise_scale: float, stamp_ns: int
 ) -> tuple[float, int, int]:
     """Gate and update by the rows of a fix, of which the first three are its position.
 
-    When fixes keep failing, either the filter is lost, and then they agree with one another, or the receiver is noisier
-    than it says, and then they scatter. Its noise is raised to the scatter first, and the filter doubted only after.
+    Its noise is first raised to what the fixes' scatter shows. If they keep failing even so, the filter is lost.
     """
+    receivers, noises = parts
     _, innovation, noise = rows
     ins = arrays.solutions[vehicle]
     receiver = receivers[0]
     dof = len(innovation)
     verdict = _ACCEPTED
     gate = receiver["gates"][dof]
+    if gate < math.inf:
+        learn_noise(noises, arrays.covariance, rows)
+    factor = noises[0]["factor"]
+    for i in range(dof):
+        for j in range(dof):
+            noise[i, j] *= factor
     nis = update(arrays, rows, ins["noise_part"], gate)
     if nis > gate:
-        _note_miss(ins, innovation)
+        misses = ins["gps_misses"]
+        last = vector_at(innovation, 0)
+        put_vector(misses[-1], 0, last)
+        if ins["gps_failures"] == 0:
+            put_vector(misses[0], 0, last)
         if not note_failure(ins, stamp_ns, receiver["reset_after_ns"]):
             return nis, dof, _REJECTED
-        scatter = ins["gps_jitter"] / (18.0 * (ins["gps_failures"] - 2))  # 3 axes, each with 6 times the variance
-        factor = max(3.0 * scatter / (noise[0, 0] + noise[1, 1] + noise[2, 2]), 1.0)
-        for i in range(dof):
-            noise[i, i] *= factor
-        noise_scale *= math.sqrt(factor)
-        if update(arrays, rows, ins["noise_part"], gate) > gate:
-            first = vector_at(ins["gps_misses"][0], 0)
-            last = vector_at(ins["gps_misses"][2], 0)
-            drift = subtract(last, first)
-            span_s = (stamp_ns - ins["gps_doubted_ns"]) * SECONDS_PER_NS
-            _widen(arrays.covariance, ins, math.sqrt(dot(last, last)), math.sqrt(dot(drift, drift)) / span_s)
-            update(arrays, rows, ins["noise_part"], np.inf)
-            verdict = _RESET
+        drift = subtract(last, vector_at(misses[0], 0))
+        span_s = (stamp_ns - ins["gps_doubted_ns"]) * SECONDS_PER_NS
+        _widen(arrays.covariance, ins, math.sqrt(dot(last, last)), math.sqrt(dot(drift, drift)) / span_s)
+        update(arrays, rows, ins["noise_part"], np.inf)
+        verdict = _RESET
     ins["gps_failures"], ins["gps_taken_ns"] = 0, stamp_ns
-    if noise_scale <= receiver["degraded_above"]:
+    if noise_scale * math.sqrt(factor) <= receiver["degraded_above"]:
         ins["gps_until_ns"] = stamp_ns + receiver["timeout_ns"]
     return nis, dof, verdict
-
-
-@kernel
-def _note_miss(ins: Row, innovation: Array) -> None:
-    """Keep a refused fix's innovation of position y_k, and add |y_k - 2 y_k-1 + y_k-2|^2 to the jitter.
-
-    Second differences take out a drift of the filter, and leave the receiver's noise.
-    """
-    misses, earlier = ins["gps_misses"], ins["gps_failures"]
-    if earlier == 0:
-        ins["gps_jitter"] = 0.0
-    for axis in range(3):
-        if earlier == 0:
-            misses[0, axis] = innovation[axis]
-        elif earlier >= 2:
-            ins["gps_jitter"] += (innovation[axis] - 2.0 * misses[2, axis] + misses[1, axis]) ** 2
-        misses[1, axis] = misses[2, axis]
-        misses[2, axis] = innovation[axis]
 
 
 @kernel

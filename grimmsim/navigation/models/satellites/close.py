@@ -1,7 +1,6 @@
 """Close coupling: updates by each satellite's pseudorange and its rate, so that even one satellite is of use."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +13,13 @@ from grimmsim.navigation.innovation import Innovation, Verdict
 from grimmsim.navigation.kalman import add_product, add_product_with_transpose, update
 from grimmsim.navigation.layout import Arrays, Rows
 from grimmsim.navigation.models.fix import FixModel, note_failure, widen_for_miss
-from grimmsim.navigation.models.satellites.errors import add_range_errors, find_error_states, restart_state
+from grimmsim.navigation.models.fix_noise import learn_noise
+from grimmsim.navigation.models.satellites.errors import find_error_states, restart_state
+from grimmsim.navigation.models.satellites.loose import SolvedFixModel
 from grimmsim.navigation.point import add_point_noise, point_motion
 from grimmsim.navigation.slot import Block, Slot
 from grimmsim.records import PSEUDORANGE, PSEUDORANGE_RATE, SATELLITE_VELOCITY, Array, Row, SatelliteEpoch
-from grimmsim.specs import ZERO, GpsSpec
+from grimmsim.specs import GpsSpec
 
 _ACCEPTED, _REJECTED, _RESET = map(int, Verdict)
 
@@ -36,7 +37,10 @@ class Epoch(NamedTuple):
 
 
 class CloseModel:
-    """Updates by `pseudorange_rows`. It adds a state for each channel's slow error, and two for the clock."""
+    """Updates by `pseudorange_rows`. It adds a state for each channel's slow error, and two for the clock.
+
+    How noisy the ranges truly are is learnt from the fixes that the receiver solves from them.
+    """
 
     kind = FixModel.kind
     order = FixModel.order
@@ -44,8 +48,9 @@ class CloseModel:
     def __init__(self, slot: Slot, gps: GpsSpec) -> None:
         assert gps.pseudoranges is not None
         self._slot = slot
-        self.receivers = FixModel(slot, replace(gps, correlated_sigma_m=ZERO)).receivers
-        self.ranging = add_range_errors(slot, gps)
+        self._solved = SolvedFixModel(slot, gps)
+        self.receivers, self._noises = self._solved.parts
+        self.ranging = self._solved.ranging
         densities = gps.pseudoranges.phase_walk_m_rts**2, gps.pseudoranges.frequency_walk_mps_rts**2
         clock = Block((_OFFSET_SIGMA_M, _DRIFT_SIGMA_MPS), densities, rates=(1, -1))
         self.ranging["clock_state"] = slot.add_block(clock)
@@ -53,8 +58,11 @@ class CloseModel:
 
     def apply(self, record: SatelliteEpoch, stamp_ns: int) -> Innovation:
         slot = self._slot
-        fix_scale = math.inf if record.fix is None else record.fix.noise_scale
-        epoch = Epoch(record.satellites, record.noise_scale, fix_scale, stamp_ns)
+        if record.fix is not None and slot.settings.gate:
+            learn_noise(self._noises, slot.state.arrays.covariance, self._solved.rows(record, stamp_ns))
+        unreported = math.sqrt(self._noises["factor"].item())
+        fix_scale = math.inf if record.fix is None else unreported * record.fix.noise_scale
+        epoch = Epoch(record.satellites, unreported * record.noise_scale, fix_scale, stamp_ns)
         return Innovation(*apply_epoch(slot.state.arrays, slot.index, self.receivers, self.ranging, epoch))
 
 

@@ -30,6 +30,7 @@ class SolvedFixModel:
     def __init__(self, slot: Slot, gps: GpsSpec) -> None:
         self._slot = slot
         self._fixes = FixModel(slot, replace(gps, correlated_sigma_m=ZERO))
+        self.parts = self._fixes.parts
         self.receivers = self._fixes.receivers
         self.ranging = add_range_errors(slot, gps)
 
@@ -47,9 +48,7 @@ class SolvedFixModel:
             return None
         slot = self._slot
         rows = self.rows(epoch, stamp_ns)
-        return Innovation(
-            *take_fix(slot.state.arrays, slot.index, self.receivers, rows, epoch.fix.noise_scale, stamp_ns)
-        )
+        return Innovation(*take_fix(slot.state.arrays, slot.index, self.parts, rows, epoch.fix.noise_scale, stamp_ns))
 
 
 @kernel
