@@ -147,6 +147,18 @@ def test_two_tracks_abreast_share_the_probability_as_bayes_rule_has_it_however_l
     assert sum(found.values()) > 0.98
 
 
+def test_a_lock_is_doubted_while_a_radar_can_hardly_tell_its_track_from_the_next():
+    def doubts(range_m):
+        scene, me = Scene(), range_m + 0j
+        alone, abreast = [(0j, [me])], [(0j, [me, me + 2.5j])]
+        phases = (5, 0.5, alone), (10, 2.0, abreast), (60, 2.0, alone)
+        return [1 - scene.hear(seconds, me, sigma, senders)[1, SENDER_SEES_ME, 1] for seconds, sigma, senders in phases]
+
+    before, beside, after = doubts(95)
+    assert before < 1e-3 and 0.02 < beside < 0.5 and after < 1e-3
+    assert doubts(20)[1] < 0.1 * beside
+
+
 def test_a_track_that_did_not_fit_is_not_believed_when_the_gate_has_grown():
     sender = [(0j, [12 + 3.5j])]
     remembering = Scene()

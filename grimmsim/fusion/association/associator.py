@@ -7,6 +7,7 @@ import numpy as np
 
 from grimmsim.core.kernels import kernel
 from grimmsim.core.timebase import NS_PER_S, SECONDS_PER_NS
+from grimmsim.fusion.association.exchange import note_exchanges
 from grimmsim.fusion.association.fit import evidence_of, is_near, residual_of
 from grimmsim.fusion.association.hypotheses import last_seen_ns, make_hypotheses, shift_of
 from grimmsim.fusion.association.hypothesiser import (
@@ -165,7 +166,7 @@ def _describe(association: Row, peer: Row, hypothesis: Row, direction: int) -> N
     association["sender"] = peer["sender"]
     association["direction"] = direction
     association["track"] = hypothesis["tracks"][direction]
-    association["probability"] = hypothesis["marginals"][direction]
+    association["probability"] = hypothesis["marginals"][direction] * (1.0 - hypothesis["slipped"][direction])
     association["covered"] = hypothesis["covered"]
     association["is_locked"] = peer["is_locked"]
     association["seen_ns"] = hypothesis["seen_ns"][direction]
@@ -255,7 +256,7 @@ def _is_due(peer: Row, tracks: Array, stamp_ns: int, look_ns: int) -> bool:
 
 @kernel
 def _look(look: Look, candidates: Array) -> None:
-    """A lock is not weighed again while it has a track."""
+    """A lock is not weighed again while it has a track, but for the chance that this track changes its object."""
     sender = look.sender
     continue_hypotheses(look, candidates)
     if sender["is_locked"]:
@@ -265,6 +266,7 @@ def _look(look: Look, candidates: Array) -> None:
         add_hypotheses(look, candidates)
         pass_down(look, candidates)
         weigh(look, candidates)
+    note_exchanges(look, candidates)
     for hypothesis in look.hypotheses:
         if hypothesis["sender"] == sender["sender"]:
             hypothesis["shift"] = shift_of(hypothesis, look.me, sender).position

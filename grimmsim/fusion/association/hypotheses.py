@@ -46,6 +46,8 @@ HYPOTHESIS = np.dtype(
         ("claim", "f4"),  # on its own vehicle's track: its odds before other senders are heard
         ("probability", "f8"),
         ("marginals", "f8", 2),  # of its track being the vehicle's, under this hypothesis or another
+        ("exchanged", "f4", 2),  # the chance that its track has changed objects since it was locked
+        ("slipped", "f4", 2),  # the same, given the latest look
         ("covered", "f8"),  # the probability of all hypotheses that an offer of aid cannot tell from this one
     ],
     align=True,
@@ -67,6 +69,7 @@ def begin(hypothesis: Row, sender: int, stamp_ns: int) -> None:
     for direction in range(2):
         hypothesis["tracks"][direction] = hypothesis["near_tracks"][direction] = 0
         hypothesis["marginals"][direction] = 0.0
+        hypothesis["exchanged"][direction] = hypothesis["slipped"][direction] = 0.0
         hypothesis["seen_ns"][direction] = NEVER_NS
     hypothesis["prior"] = hypothesis["probability"] = hypothesis["covered"] = hypothesis["claim"] = 0.0
     hypothesis["sharp_misfit"] = hypothesis["misfit"] = hypothesis["context"] = hypothesis["misses"] = 0.0
