@@ -73,9 +73,9 @@ stages:
       vehicles:
         car:
           imu: automotive
-          gps: {preset: automotive, rate_hz: 20}
+          gps: {preset: automotive, rate_hz: 20, spoof: {start_s: 0.1, step_m: [30, 0]}}
           wheels: automotive
-          filter: {assume: {gps: {sigma_m: 0.01}}, gate: {reset_after_s: 0.5}}
+          filter: {gate: {reset_after_s: 0.5}}
           compare: [{name: other}]
     vary: [vehicles.car.filter, vehicles.car.filter.gate, vehicles.car.compare.0]
     values: {vehicles.car.compare.0.name: another}
