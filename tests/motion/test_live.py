@@ -93,6 +93,14 @@ def test_a_driver_overtakes_and_pulls_in_ahead(world):
     assert abs(across_m.iloc[-1]) < 0.15
 
 
+def test_no_driver_who_changes_lane_on_a_bend_speeds_up_faster_than_sumo_lets_it(sumo):
+    """That is 2.6 m/s^2. SUMO's own positions jump along the road, which would read as 6."""
+    ramp = Path(__file__).parents[2] / "worlds/sumo/ramp.sumocfg"
+    truth = run({"duration_s": 12, "traffic": {"sumo": str(ramp), "live": True, "skip_s": 120}}).table("truth")
+    speeds_mps = truth.pivot(index="time_s", columns="vehicle", values="speed_mps")
+    assert 1 < speeds_mps.diff().div(speeds_mps.index.diff(), axis=0).max(axis=None) < 2.9
+
+
 def test_undisturbed_traffic_is_that_of_sumo_alone(world):
     keys = world(FLOW, {}, duration_s=6, lanes=2, skip_s=30)
     live, recorded = (run(keys, **{"traffic.live": each}).table("truth") for each in (True, False))

@@ -5,6 +5,7 @@ name of a method of `Session` with its arguments, and the answer is its result o
 Times are those of SUMO's floating-car output, which names a state by the start of the step that made it.
 """
 
+import cmath
 import math
 import os
 import pickle
@@ -18,6 +19,7 @@ Size = tuple[float, float]
 _ON_ROUTE, _EXACTLY, _IN_ANY_LANE = 1, 2, 4  # the flags of moveToXY
 _OWN = "grimmsim."
 _REACTION_S, _BRAKE_MPS2 = 1.0, 4.5  # those of SUMO's default driver
+_SPREAD_S = 4.0  # ours: a jump of 1 m then takes 0.3 m/s^2
 
 
 class Session:
@@ -33,6 +35,8 @@ class Session:
         self._met: set[str] = set()
         self._taken_out: dict[str, list[str]] = {"in the way": [], "teleported": [], "unknown": []}
         self._unseen_s: dict[str, float] = {}
+        self._lanes: dict[str, str] = {}
+        self._jumps: dict[str, list[tuple[float, float]]] = {}  # when, and how far forwards
 
     def cast(self, from_s: float, to_s: float) -> dict[str, tuple[str, float, float, str]]:
         """The type, length, width and class of each vehicle that drives, or waits to, between two times."""
@@ -77,14 +81,11 @@ class Session:
             for name in self._present:
                 if not sumo.vehicle.getLaneID(_OWN + name):
                     self._unseen_s[name] = self._unseen_s.get(name, 0.0) + self._step_s
-        vehicle = sumo.vehicle
+            self._note_jumps()
         for name in self._drivers():
             if name not in self._met:
                 self._meet(name)
-        return {
-            name: (*vehicle.getPosition3D(name), vehicle.getAngle(name), vehicle.getSpeed(name))
-            for name in self._drivers()
-        }
+        return {name: self._state(name) for name in self._drivers()}
 
     def report(self) -> tuple[dict[str, list[str]], dict[str, float]]:
         """The vehicles that were taken out, by cause; and for how long each own vehicle was on no lane."""
@@ -96,6 +97,34 @@ class Session:
 
     def _drivers(self) -> list[str]:
         return [name for name in self._sumo.vehicle.getIDList() if not name.startswith(_OWN)]
+
+    def _note_jumps(self) -> None:
+        """SUMO counts the lanes of an edge as equally long, and a vehicle that changes lane keeps its count.
+
+        Round a bend, equal counts are not abreast. So halfway through the change it jumps along the road, by up to a
+        lane's width for each radian of the bend, which a radar behind it would take for hard braking.
+        """
+        sumo, before = self._sumo, self._lanes
+        self._lanes = {name: sumo.vehicle.getLaneID(name) for name in self._drivers()}
+        for name, lane in self._lanes.items():
+            if before.get(name, lane) == lane:
+                continue
+            (edge, _, old), (new_edge, _, new) = before[name].rpartition("_"), lane.rpartition("_")
+            if edge and edge == new_edge:
+                count_m = sumo.vehicle.getLanePosition(name)
+                was, now = (complex(*sumo.simulation.convert2D(edge, count_m, int(each))) for each in (old, new))
+                forward = 1j * cmath.rect(1, -math.radians(sumo.lane.getAngle(lane, count_m)))
+                self._jumps.setdefault(name, []).append((sumo.simulation.getTime(), ((now - was) / forward).real))
+
+    def _state(self, name: str) -> tuple[float, ...]:
+        """A jump is taken off, and given back along a raised cosine."""
+        vehicle = self._sumo.vehicle
+        (x, y, z), angle = vehicle.getPosition3D(name), vehicle.getAngle(name)
+        for then_s, jump_m in self._jumps.get(name, ()):
+            share = min((self._sumo.simulation.getTime() - then_s) / _SPREAD_S, 1.0)
+            back_m = jump_m * (1 + math.cos(math.pi * share)) / 2
+            x, y = x - back_m * math.sin(math.radians(angle)), y - back_m * math.cos(math.radians(angle))
+        return x, y, z, angle, vehicle.getSpeed(name)
 
     def _place(self, poses: dict[str, Pose]) -> list[str]:
         """Returns those that enter."""
