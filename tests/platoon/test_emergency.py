@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from grimmsim.platoon.control.emergency import Obstacle, needed_mps2
+from grimmsim.platoon.control.emergency import EmergencyBrake, Obstacle, OwnMotion, needed_mps2
+from grimmsim.platoon.control.protocol import Limits
+from grimmsim.platoon.control.settings import EmergencySettings
 from grimmsim.platoon.drift import Drift, Pace
 from grimmsim.platoon.surroundings import Echo
 
@@ -58,3 +60,12 @@ def test_braking_in_doubt_has_the_least_expected_cost(probability):
     costs = 0.005 * 10**shares / np.log(10) + probability * (1 - shares)
     obstacle = Obstacle(80, 25, probability=probability, stands=True)
     assert obstacle.brake_share == pytest.approx(shares[costs.argmin()], abs=1e-3)
+
+
+@pytest.mark.parametrize("accel_mps2", [0.0, -6.0], ids=["coasting", "braking"])
+def test_in_doubt_it_brakes_just_enough_to_keep_a_stop_possible_and_does_not_let_go(accel_mps2):
+    settings = EmergencySettings()
+    brake = EmergencyBrake(settings, Limits(1.0, 6.0), lag_s=0.5)
+    obstacle = Obstacle(50 + settings.margin_m, 20, probability=0.1, stands=True)
+    ceiling_mps2 = brake.ceiling_mps2([obstacle], None, OwnMotion(20, accel_mps2), 0.05)
+    assert ceiling_mps2 == pytest.approx(-(20**2) / (2 * (50 - 20 * 0.5)))

@@ -158,8 +158,9 @@ class EmergencyBrake:
     That is `needed_mps2` after its own lag, for which both go on as they are. Once it no longer closes, it brakes only
     as the obstacle does, and lets go when that is little. It then keeps behind it, or waits, until it pulls away.
 
-    For a body that is that near but may not be in the way, it waits while full braking after one more look would do.
-    Then it brakes by `Obstacle.brake_share`, which buys the time in which the doubt is settled.
+    For a body that is that near but may not be in the way, it waits while full braking would do after coasting for one
+    more look. Then it brakes by `Obstacle.brake_share`, but no harder than keeps a stop possible. That buys the time in
+    which the doubt is settled.
 
     A hard stop that is announced is one of the member ahead, which will have to brake as hard. It needs no persistence,
     and below the trigger the vehicle still brakes as hard as it needs to.
@@ -202,10 +203,11 @@ class EmergencyBrake:
             self._follow_cause(self._cause, obstacles, speed_mps, step_s)
         ceiling_mps2 = -min(announced_mps2, self._max_brake_mps2) if announced else math.inf
         self.doubted = None
+        coasting = OwnMotion(speed_mps, 0.0)
         for _, each in urgent:
-            worth_mps2 = -each.brake_share * self._max_brake_mps2
+            worth_mps2 = -min(each.brake_share * self._max_brake_mps2, self._need(each, coasting, -math.inf))
             is_worse = worth_mps2 < ceiling_mps2 and not each.is_in_way
-            if is_worse and self._need(each, own, -math.inf, _LOOK_S) > self._max_brake_mps2:
+            if is_worse and self._need(each, coasting, -math.inf, _LOOK_S) > self._max_brake_mps2:
                 ceiling_mps2, self.doubted = worth_mps2, each
         cause = self._cause
         if cause is None:
