@@ -66,6 +66,11 @@ def test_a_sound_radar_is_always_available():
     assert run({}).table("monitor_scores").unavailable_s.item() == 0
 
 
+def test_a_lidar_is_not_blocked_for_missing_the_posts_that_only_the_radar_sees():
+    both = {"vehicles.follow.radar": "on-road", "vehicles.follow.lidar": "roof"}
+    assert failures(run(both)).empty
+
+
 def test_a_failed_scanner_that_looks_elsewhere_is_no_matter():
     rear = {"preset": "delphi-esr", "mount": {"at": "rear_bumper"}, "outages": [{"start_s": 1, "end_s": 12}]}
     assert run({"vehicles.follow.radar": ["delphi-esr", rear]}).table("monitor_scores").unavailable_s.item() == 0

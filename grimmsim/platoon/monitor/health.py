@@ -214,16 +214,20 @@ class SectorCheck:
         self._scans = self._strays = 0  # and the returns that no track took
         self._cleared = [0] * count  # at which scan each bin last gave a return
         self._vanished: dict[int, tuple[int, int]] = {}  # by track: the scan and the bin at which it was last missed
+        self._fed: set[int] = set()  # another scanner may track what this one cannot see, as a radar does posts
         self._scans_a_look = max(round(_LOOK_S * radar.rate_hz), 1)
         self.fails = False
 
     def see(self, scan: Scan, tracks: Array, objects: Array) -> None:
         """`tracks` are those after the scan, and `objects` their classes."""
         self._scans += 1
-        self._strays += len(scan.returns) - int(np.count_nonzero(tracks["source"] >= 0))
+        fed = tracks["id"][tracks["source"] >= 0].tolist()
+        self._fed.update(fed)
+        self._strays += len(scan.returns) - len(fed)
         for azimuth in scan.returns[:, AZIMUTH].tolist():
             self._cleared[self._bin(azimuth)] = self._scans
         if self._scans % self._scans_a_look == 0:
+            self._fed.intersection_update(tracks["id"].tolist())
             self._note_vanished(tracks, objects)
             self.fails = self._evidence() > -math.log(_BLOCKAGE_ODDS)
 
@@ -240,7 +244,7 @@ class SectorCheck:
         casts_shadow = ~missed & np.isin(objects["class"], (MOVING, STOPPED, UNKNOWN))
         shades = np.array([(each, 1.0, _LONGEST_M, CAR[1]) for each in places[casts_shadow]], np.dtype(BODY_FIELDS))
         for track, place in zip(tracks["id"][missed].tolist(), places[missed].tolist(), strict=True):
-            if self._coverage.covers(place) and not is_shaded(origin, shades, place, 0.0):
+            if track in self._fed and self._coverage.covers(place) and not is_shaded(origin, shades, place, 0.0):
                 azimuth = math.remainder(cmath.phase(place - origin) - self._radar.yaw_rad, math.tau)
                 self._vanished[track] = self._scans, self._bin(azimuth)
 
