@@ -109,15 +109,25 @@ def trail(arguments):
 
 
 def convoy(arguments):
-    """All three have radars, so each follower also grades, and brakes for, the roadside that the others share."""
-    keys = {"duration_s": 30, "road.segments": BENDS, "record": RECORD}
-    results = list(
-        runs(grimmsim.load(trucks(arguments.radar, emergency={}, rate_hz=20), keys), chosen_seeds(arguments))
-    )
-    total = stacked(results, "monitor_scores").sum(numeric_only=True)
-    brakes = stacked(results, "platoon_summary").false_brakes.sum()
-    print(f"Three trucks on empty bends, {total.watched_s / 60:.0f} follower-minutes: {total.reds:.0f} reds, ", end="")
-    print(f"{brakes:.0f} false brakes, {total.yellow_s:.1f} s yellow, {total.unavailable_s:.1f} s unavailable")
+    """All three have radars, so each follower also grades, and brakes for, what the others share."""
+    tight = [{"straight_m": 100}] + [{"arc_m": 120, "radius_m": side * 300} for side in (1, -1)] * 4
+    fast, slow = ({"motion": {"start_m": start_m, "speed_mps": mps}} for start_m, mps in ((-80, 26), (110, 14)))
+    cars = {
+        "fast": {"count": 4, "lanes": [1], "spacing_m": 45, "vehicle": fast},
+        "slow": {"count": 4, "lanes": [-1], "spacing_m": 45, "vehicle": slow},
+    }
+    cases = {
+        "on empty bends": {"road.segments": BENDS},
+        "between two lanes of cars, on S-bends": {"road.segments": tight, "fleets": cars},
+    }
+    for name, keys in cases.items():
+        keys = keys | {"duration_s": 30, "record": RECORD}
+        world = grimmsim.load(trucks(arguments.radar, emergency={}, rate_hz=20), keys)
+        results = list(runs(world, chosen_seeds(arguments)))
+        total = stacked(results, "monitor_scores").sum(numeric_only=True)
+        brakes = stacked(results, "platoon_summary").false_brakes.sum()
+        print(f"Three trucks {name}, {total.watched_s / 60:.0f} follower-minutes: {total.reds:.0f} reds, ", end="")
+        print(f"{brakes:.0f} false brakes, {total.yellow_s:.1f} s yellow, {total.unavailable_s:.1f} s unavailable")
 
 
 def stop(arguments):
@@ -187,6 +197,8 @@ def stopped(arguments):
         "a car 2 m off centre, straight": (0, [("sedan", -2)]),
         "a car in the next lane, outside a bend": (300, [("sedan", -3.5)]),
         "a truck there": (300, [("semi-truck", -3.5)]),
+        "a truck 0.15 m in, inside a bend": (-300, [("semi-truck", -2.35)]),
+        "a truck in mid-lane, bend": (-300, [("semi-truck", 0)]),
     }
     for number, (name, case) in enumerate(cases.items()):
         seeds = [seed + 1000 * number for seed in chosen_seeds(arguments)]

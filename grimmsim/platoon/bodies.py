@@ -38,6 +38,7 @@ from grimmsim.tracking.objects.model import NO_OBJECTS
 _LANE_CHANGE_M2PS3, _LANE_CHANGE_S = 0.3, 3.0  # the density of its acceleration, and how long its speed lasts
 _FIRST_SIGMA_MPS = 0.3  # most objects keep their lane when first seen
 _OUTLINE_SIGMA_M = 0.1  # a body is no perfect box, and the path no perfect line
+_TRACK_CORRELATION = math.sqrt(0.5)  # of a track's errors in place and speed: that of a steady constant-velocity filter
 
 
 @dataclass(slots=True)
@@ -103,6 +104,7 @@ class Bodies:
                 variance = drift.dd + abs(self._mount_sigma_rad * contact.sight) ** 2
             else:
                 drift = Drift(foot.offset_m, contact.left_variance, contact.left_speed_variance, tracked.lateral_mps)
+                drift.dv = _TRACK_CORRELATION * math.sqrt(drift.dd * drift.vv)
                 variance = drift.dd
             in_lane = path.lane.foot(centre) if path.may_swerve else None
             placed = tracked._replace(

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from grimmsim.core.timebase import SECONDS_PER_NS
@@ -49,6 +49,7 @@ _VAGUE_M = 3.0  # the sigma beyond which a place is of no use
 _OUTLINE_M = (0.5, 0.3)  # how far outside a body its returns may lie, along and across
 _UNHEARD_MARGIN_M = 5.0  # and further, by the errors of GPS, if their sender cannot name it
 _UNNAMED_S = 0.3  # a sender may not yet have seen that so young a track is a member
+_PACE_MPS = 3.0  # two tracks of one object differ by less in speed
 _CREEPING_MPS = 1.0  # more slowly, yaw rate over speed is mostly noise
 
 _NEVER_WEIGHED = Identity({}, NEVER_NS)
@@ -179,27 +180,34 @@ class Roster:
             if track not in named and not any(_on_body(contact.point, *body, 0.0) for body in bodies.values()):
                 found.append((contact, contact.centre(contact.kind.size, speed)))
         for sender in placed:
-            if not sender.news or _age_s(own, sender.news) > REPORT_LIFE_S:
-                continue
-            labels = sender.news.members
-            named = set(labels.values())
-            for track in (track for track in sender.news.rows if track not in named):
-                key, place = (sender.index, track), sender.place or 0j
-                contact = shared_contact(key, sender.news, own, place, sender.velocity)
-                if contact.age_s < _UNNAMED_S or contact.unseen_s > COASTING_S:
-                    continue
-                lever_m = abs(contact.point - (place if sender.unmeasured_s <= COASTING_S else 0))  # of our yaw's error
-                contact.left_variance += sender.left_variance + own.yaw_variance * lever_m**2
-                centre = contact.centre(contact.kind.size, speed)
-                # Until the sender has heard a member it cannot name it, and we cannot tell it from its neighbours.
-                heard = {*labels, sender.index}
-                doubt_m = SIGMAS * math.sqrt(contact.left_variance)
-                margins = ((body, doubt_m if index in heard else _UNHEARD_MARGIN_M) for index, body in bodies.items())
-                if any(_on_body(contact.point, *body, margin) for body, margin in margins):
-                    continue
-                if not any(_same_object(contact, centre, *known) for known in found):
-                    found.append((contact, centre))
+            offered = list(self._offered(sender, own, bodies))
+            for known in found if offered else ():
+                offered = _other_objects(offered, *known)
+            found += offered
         return [contact for contact, _ in found]
+
+    def _offered(
+        self, sender: PlatoonMember, own: State, bodies: dict[int, tuple[complex, Size]]
+    ) -> Iterator[tuple[Contact, complex]]:
+        """A member's tracks, with their centres. One with either end on a member's body is of that member."""
+        if not sender.news or _age_s(own, sender.news) > REPORT_LIFE_S:
+            return
+        labels, place = sender.news.members, sender.place or 0j
+        named = set(labels.values())
+        for track in (track for track in sender.news.rows if track not in named):
+            contact = shared_contact((sender.index, track), sender.news, own, place, sender.velocity)
+            if contact.age_s < _UNNAMED_S or contact.unseen_s > COASTING_S:
+                continue
+            lever_m = abs(contact.point - (place if sender.unmeasured_s <= COASTING_S else 0))  # of our yaw's error
+            contact.left_variance += sender.left_variance + own.yaw_variance * lever_m**2
+            centre = contact.centre(contact.kind.size, own.speed)
+            # Until the sender has heard a member it cannot name it, and we cannot tell it from its neighbours.
+            heard = {*labels, sender.index}
+            doubt_m = SIGMAS * math.sqrt(contact.left_variance)
+            margins = ((body, doubt_m if index in heard else _UNHEARD_MARGIN_M) for index, body in bodies.items())
+            ends = contact.point, 2 * centre - contact.point
+            if not any(_on_body(end, *body, margin) for body, margin in margins for end in ends):
+                yield contact, centre
 
     def _place(self, member: PlatoonMember, own: State, contacts: dict[int, Contact], dt: float) -> None:
         before = member.place
@@ -391,10 +399,27 @@ def _on_body(point: complex, centre: complex, size: Size, margin_m: float) -> bo
     return is_abreast and abs(apart.imag) < size[1] / 2 + _OUTLINE_M[1] + margin_m
 
 
-def _same_object(contact: Contact, centre: complex, known: Contact, known_centre: complex) -> bool:
-    """Whether another member's track is of an object that we hold: their centres lie within the larger's size."""
-    if known.key[0] == contact.key[0] or known.unseen_s > COASTING_S:
-        return False
-    apart = centre - known_centre
-    length_m, width_m = max(contact.kind.size, known.kind.size, CAR)
-    return abs(apart.real) < length_m and abs(apart.imag) < width_m
+def _other_objects(
+    offered: list[tuple[Contact, complex]], known: Contact, known_centre: complex
+) -> list[tuple[Contact, complex]]:
+    """One member's tracks, less those of an object that we hold: whose centres lie within the larger's size.
+
+    If there is none, that object is still the nearest that keeps pace with it, and that the two tracks' errors may
+    have put aside. Only one is, so a car abreast of it is not lost.
+    """
+    if known.unseen_s > COASTING_S:
+        return offered
+    same, aside = set(), []
+    for number, (contact, centre) in enumerate(offered):
+        apart = centre - known_centre
+        length_m, width_m = max(contact.kind.size, known.kind.size, CAR)
+        if abs(apart.real) >= length_m:
+            continue
+        doubt_m = SIGMAS * math.sqrt(contact.left_variance + known.left_variance)
+        if abs(apart.imag) < width_m:
+            same.add(number)
+        elif abs(apart.imag) < width_m + doubt_m and abs((contact.velocity - known.velocity).real) < _PACE_MPS:
+            aside.append((abs(apart), number))
+    if aside and not same:
+        same.add(min(aside)[1])
+    return [each for number, each in enumerate(offered) if number not in same]

@@ -63,9 +63,12 @@ def test_a_car_that_stays_in_the_next_lane_is_yellow_through_a_bend(start_m):
 
 
 def test_a_car_that_only_the_leader_sees_is_reported_later_by_the_latency():
-    prompt, late = (reds(run(RELAYED | {"network.latency_ms": ms})).iloc[0] for ms in (0, 300))
-    assert (prompt.seen_by, prompt.object) == (late.seen_by, late.object) == ("lead", "car")
-    assert 0.1 < late.time_s - prompt.time_s < 0.45
+    delays_s = []
+    for seed in range(1, 7):  # a track is carried on over the latency, so a single red need not be later
+        prompt, late = (reds(run(RELAYED | {"network.latency_ms": ms}, seed)).iloc[0] for ms in (0, 300))
+        assert (prompt.seen_by, prompt.object) == (late.seen_by, late.object) == ("lead", "car")
+        delays_s.append(late.time_s - prompt.time_s)
+    assert 0.1 < np.mean(delays_s) < 0.45
 
 
 def test_a_follower_with_no_radar_is_warned_by_the_leaders():

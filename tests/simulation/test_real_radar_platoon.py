@@ -36,6 +36,15 @@ def test_a_post_that_a_hidden_member_shares_is_as_doubtful_as_that_members_place
     assert result.table("platoon_summary").emergency_brakes.sum() == 0
 
 
+@pytest.mark.parametrize("seed", [12, 13])
+def test_a_passing_car_that_the_member_behind_places_badly_is_no_second_car(seed):
+    third = TRUCK | {"motion": {"start_m": -45, "speed_mps": 22.2}}
+    car = {"motion": {"lane": 1, "start_m": 20, "speed_mps": 24}}
+    keys = {"vehicles.t3": third, "vehicles.car": car, "platoons.convoy.members": ["t1", "t2", "t3"]}
+    result = run(keys | {"road.segments": [{"arc_m": 60, "radius_m": -200}, {"arc_m": 200, "radius_m": 200}]}, 5, seed)
+    assert result.table("monitor_scores").reds.sum() == 0
+
+
 def test_a_stopped_car_among_the_posts_is_braked_for():
     leaves = {"vehicles.t1.motion.maneuvers": [{"at_s": 0, "duration_s": 3, "shift_m": 3.5}]}
     summary = run(leaves | {"vehicles.car": {"motion": {"start_m": 200}}}, 13).table("platoon_summary").iloc[0]

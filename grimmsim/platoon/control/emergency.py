@@ -79,7 +79,7 @@ class ObstacleFinder:
         """Call it once a step, with a body for each contact. What comes the other way is in its own lane.
 
         All that stands or is slower is given, so that the brake is ready when one cuts in, or proves to be in the lane.
-        But not what only another member sees standing: its posts are too poorly placed to brake for in doubt.
+        But not what only another member sees: that is too poorly placed to brake for in doubt.
         `odds` are those of `entry` for the standing things of which more is known.
         """
         before, self._paces = self._paces, {}
@@ -97,7 +97,7 @@ class ObstacleFinder:
                 probability = self._probability(body, odds.get(body.key, STANDING_ASTRAY))
                 obstacle = Obstacle(body.gap_m, closing_mps, brake_mps2, body.key, probability, contact.kind.stands)
                 is_own = body.key[0] == self._vehicle.index
-                if obstacle.is_in_way or (is_own if obstacle.stands else closing_mps > 0):
+                if obstacle.is_in_way or (is_own and (obstacle.stands or closing_mps > 0)):
                     found.append(obstacle)
         return found
 
