@@ -134,6 +134,17 @@ def test_suspicion_ends_when_the_solution_without_gps_has_lost_itself():
     assert rows.sigma_cross_m.max() > 20 and rows.sigma_cross_m.iloc[-1] < 3
 
 
+def test_a_suspicion_of_gps_that_lasts_into_an_outage_keeps_the_aid():
+    """GPS is convicted as it returns. A solution that had coasted since before the drag would then be 19 m off."""
+    spoof = {"start_s": 20, "ramp_mps": [0.3, 0]}
+    gps = {"preset": "automotive", "outages": [{"start_s": 27, "end_s": 45}], "spoof": spoof}
+    keys = {"duration_s": 48, "vehicles.car.gps": gps, "vehicles.car.compare": []}
+    result = grimmsim.run(grimmsim.load(WORLDS / "outvoted.yaml", keys), 906)
+    car = result.estimates.query("vehicle == 'car'")
+    assert result.table("exclusions")[["vehicle", "source"]].values.tolist() == [["car", "gps"]]
+    assert car.error_m.max() < 6 and car.sigma_along_m.max() < 4 and not is_misleading(car).any()
+
+
 def test_a_step_of_gps_is_named_before_the_gate_gives_in():
     result = dragged({"duration_s": 24}, ramp_mps=[0, 0], step_m=[20, 0])
     assert result.table("exclusions")[["vehicle", "source"]].values.tolist() == [["car", "gps"]]

@@ -85,8 +85,7 @@ class SubsetSolution:
                 if type(record) is not Aid:
                     self.apply(record, valid_ns)
                 elif aiding and record.sender not in aiding.excluded:
-                    arrays = slot.state.arrays
-                    aiding.rule.fuse(arrays, offer_rows(arrays, record.offers, record.row, valid_ns), record.source)
+                    self.take_aid(record, aiding.rule, valid_ns)
         if without == GPS:  # radar odometry finds what stands by the main solution's speed, which is now in doubt
             self._refused.add("radar_odometry")
 
@@ -97,6 +96,10 @@ class SubsetSolution:
         model = self.slot.models[type(record)]
         if model.kind not in self._refused:
             self.pulls.apply(model, record, stamp_ns)
+
+    def take_aid(self, aid: Aid, rule: FusionRule, stamp_ns: int) -> None:
+        arrays = self.slot.state.arrays
+        rule.fuse(arrays, offer_rows(arrays, aid.offers, aid.row, stamp_ns), aid.source)
 
     def review(self) -> None:
         self.log_odds = max(self.log_odds, self.pulls.review(REVIEW_S)[0])
