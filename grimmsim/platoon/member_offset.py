@@ -147,11 +147,12 @@ class MemberOffset:
                 drift.offset_m, drift.dd = place.imag, seen.left_variance
             return
         lever = 1 + abs(place - seen.point) / abs(seen.sight) if seen.sight else 1.0  # the centre is beyond the echo
-        # The mount's error is being learnt, so it counts as white noise that repeats for as long as that takes.
-        white = seen.echo.white_variance + seen.echo.mount_variance * _MOUNT_S / max(step_s, 1e-3)
-        echo = seen.echo._replace(
-            white_variance=white * lever**2, lasting_variance=seen.echo.lasting_variance * lever**2
-        )
+        white, lasting = seen.echo.white_variance, seen.echo.lasting_variance
+        if ahead.claim is None:  # no velocity holds the offset meanwhile, and to wait would be to lag behind a bend
+            lasting += seen.echo.mount_variance
+        else:  # the mount's error is being learnt, so it counts as white noise that repeats for as long as that takes
+            white += seen.echo.mount_variance * _MOUNT_S / max(step_s, 1e-3)
+        echo = seen.echo._replace(white_variance=white * lever**2, lasting_variance=lasting * lever**2)
         gate = GATE_SIGMAS / 2 if self.in_dispute else GATE_SIGMAS
         is_nearer = abs(self._lane.foot(place).offset_m) < abs(self._lane.foot(self.place).offset_m)
         if drift.misfit(place.imag, echo._replace(white_variance=seen.left_variance)) < gate:
