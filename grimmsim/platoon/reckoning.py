@@ -19,9 +19,7 @@ from grimmsim.specs import TriadSpec
 
 _OFFSET, _ANGLE, _RATE, _ECHO = range(4)
 
-# All values are ours.
-_SLIP_M2PS = 1e-4  # the density with which errors of slip and speed move two odometries apart
-_BIAS_S = 30.0  # how long the bias that a filter leaves in its gyro lasts
+_SLIP_M2PS = 1e-4  # ours: the density with which errors of slip and speed move two odometries apart
 
 
 @dataclass(slots=True)
@@ -54,6 +52,7 @@ class Reckoning:
         self._axes = start.heading / self._pose.heading  # from the sender's frame to the vehicle's axes
         self._angle_density = 2 * gyro.noise_density**2
         self._bias_variance = 2 * (gyro.bias_sigma**2 + gyro.turn_on_sigma**2)
+        self._bias_time_s = gyro.bias_time_s
         self._mean = np.array([start.position.imag, 0.0, 0.0, 0.0])
         self._covariance = np.diag([*variances, self._bias_variance, 0.0])
         self._unseen_s = math.inf
@@ -79,7 +78,7 @@ class Reckoning:
             self.revision.bend_length_m = abs(pose.position - _told_pose(self._news).position)
         self._news, self._pose, self._axes = news, pose, midway * half_turn
 
-        kept = math.exp(-step_s / _BIAS_S)
+        kept = math.exp(-step_s / self._bias_time_s)
         transition = np.diag([1.0, 1.0, kept, 1.0])
         transition[_OFFSET, _ANGLE], transition[_ANGLE, _RATE] = moved.real, step_s
         noise = [_SLIP_M2PS * step_s, self._angle_density * step_s, (1 - kept**2) * self._bias_variance, 0.0]
@@ -123,7 +122,7 @@ class Reckoning:
     def _correct(self, innovation: float, jacobian: tuple[float, ...], noise_variance: float) -> None:
         """A measurement beyond the gate counts for less. The estimate of a goes into the angle at once."""
         cross = self._covariance @ jacobian
-        gain = cross / max(cross @ jacobian + noise_variance, (innovation / GATE_SIGMAS) ** 2)
+        gain = cross / max(float(cross @ jacobian) + noise_variance, (innovation / GATE_SIGMAS) ** 2)
         self._covariance -= gain[:, None] * cross
         self._mean += gain * innovation
         turn_rad, self._mean[_ANGLE] = self._mean.item(_ANGLE), 0.0

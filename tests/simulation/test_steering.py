@@ -93,6 +93,16 @@ def test_trucks_follow_the_trail_without_gps_and_into_another_lane():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("encoding", ["plain", "etsi"])
+def test_odometry_and_posts_hold_trucks_on_the_trail_though_the_echo_wanders(encoding):
+    loss = {"model": "burst", "fraction": 0.2, "mean_messages": 4}
+    keys = {"duration_s": 18, "gps_zones.0.from_m": 60, "road.segments.0.straight_m": 200, "fleets.truck.count": 3}
+    keys |= {"platoons.convoy.members": ["truck1", "truck2", "truck3"], "fleets.truck.vehicle.radar": "on-road"}
+    keys |= {"network.loss": loss, "network.message_encoding": encoding}
+    assert summary("steered-tunnel", keys).trail_offset_max_m.max() < 0.5
+
+
+@pytest.mark.slow
 def test_shared_tracks_stop_the_follower_and_latency_costs_its_speed_times_the_delay():
     prompt, late = (summary("hidden-obstacle", {"network.latency_ms": ms}).iloc[0] for ms in (20, 520))
     assert (prompt.emergency_brakes, prompt.collisions, late.collisions) == (1, 0, 0)
