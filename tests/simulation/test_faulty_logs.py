@@ -160,6 +160,25 @@ def test_lone_wild_fixes_are_left_to_the_filters_gate(book):
     assert said(book.world(gps=book.log("gps", preset="rtk"))) == ""
 
 
+@pytest.mark.parametrize(("name", "column"), [("gps", VELOCITY[0]), ("wheels", "speed_mps")])
+def test_one_absurd_speed_is_left_out_and_a_wrong_unit_is_refused(book, name, column):
+    notices = said(spoilt(book, name, changed([column], lambda v: v + 182, 30, 30)))
+    assert re.fullmatch(rf"{name}.csv: left out 1 row, first line \d+, where the speed is beyond 150 [^|]*", notices)
+    assert re.match("refused.*beyond 150 m/s", said(spoilt(book, name, changed([column], lambda v: v * 100, 30))))
+
+
+@pytest.mark.parametrize(("late_s", "from_s", "until_s"), [(1.0, 30, 55), (-0.6, 20, 70), (1.0, 60, 100)])
+def test_positions_that_are_late_over_a_stretch_are_left_out_from_leap_to_leap(book, late_s, from_s, until_s):
+    fixes = book.fixes(0.02)
+    during = fixes.time_s.between(from_s, until_s)
+    for column in PLACE:
+        fixes.loc[during, column] = np.interp(fixes.time_s[during] - late_s, fixes.time_s, fixes[column])
+    book.write("gps", fixes)
+    notices = said(book.world(gps=book.log("gps", preset="rtk"), reference="gps"))
+    assert notices.startswith(f"gps.csv: from {from_s} to {until_s} s, the fixes' positions are stamped")
+    assert "imu.csv" not in notices
+
+
 def test_a_drive_of_under_a_metre_is_read(new_logbook):
     book = new_logbook(speed=lambda times_s: 0.02 + 0 * times_s)
     book.write("truth", changed(PLACE, lambda p: p + 5)(book.fixes(0)))

@@ -56,8 +56,9 @@ def test_fixes_on_another_time_scale_do_not_make_a_stop_frozen_wheels(tmp_path):
     assert not any("frozen" in each for each in said)
 
 
-def test_a_clock_that_the_drive_does_not_determine_gets_no_other_log_changed(tmp_path):
-    fixes = pd.read_csv(exported(2032, {}, tmp_path) / "car_gps.csv")
+@pytest.mark.parametrize("seed", [2032, 2145, 2180])
+def test_fixes_that_are_18_s_late_get_no_other_log_changed(seed, tmp_path):
+    fixes = pd.read_csv(exported(seed, {}, tmp_path) / "car_gps.csv")
     fixes.assign(time_s=fixes.time_s + 18).to_csv(tmp_path / "car_gps.csv", index=False)
     world = grimmsim.load(tmp_path / "replay.yaml", {"vehicles.car.reference": "gps"})
     said = [each for each in load_logs(world).notices if re.match("car_(imu|wheels)|car_gps.*(clock|stamped)", each)]

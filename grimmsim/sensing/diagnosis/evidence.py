@@ -15,10 +15,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from grimmsim.motion.recorded.spline import runs
 from grimmsim.records import Array
 from grimmsim.sensing.diagnosis.faults import TIMING, UNMENDABLE, Fault, Kind
+from grimmsim.sensing.diagnosis.relations import LONGEST_BRIDGE_S, SLOWEST_MPS, Signal
 
 EDGE_S = 2.0  # how well the ends of a stretch are known
 WEIGHT = 0.7  # of a sample, since neighbours overlap
@@ -143,6 +145,35 @@ def chosen(explanations: Sequence[Scored], preferred: Sequence[tuple[str, ...]])
 
 def _tie_from(best: Scored) -> float:
     return best.evidence * (1 - _TIE) - PRICE / 2
+
+
+def between_leaps(fault: Fault, positions: Signal) -> Fault | None:
+    """A delay of the positions over a stretch, with the ends that they show themselves. None if they show neither.
+
+    The relations see a delay d only during manoeuvres. But at a speed v it begins and ends with a leap of v d along the
+    path, unless it does so in a gap, at a stop or beyond the log.
+    """
+    assert fault.span_s
+    known = np.isfinite(positions.values[:, 0])
+    times_s, points, delay_s = positions.times_s[known], positions.values[known, :2], fault.values[0]
+    steps_s = np.diff(times_s)
+    paces = np.diff(points, axis=0) / steps_s[:, None]
+    usual = median_filter(paces, (HELD_SAMPLES - 1, 1), mode="mirror")
+    squared = (usual**2).sum(axis=1)
+    is_seen = (squared > SLOWEST_MPS**2) & (steps_s <= LONGEST_BRIDGE_S)
+    lost_s = steps_s * ((usual - paces) * usual).sum(axis=1) / np.where(is_seen, squared, np.nan)
+    if not is_seen.any() or abs(delay_s) / 2 < _LUCK_SIGMAS * np.nanmedian(np.abs(lost_s)):
+        return None
+    is_early = times_s[1:] < np.mean(fault.span_s)
+    begins, ends = is_early & (np.abs(lost_s / delay_s - 1) < 0.5), ~is_early & (np.abs(lost_s / delay_s + 1) < 0.5)
+    if not (begins | ends).any():
+        return None
+    if not begins.any():
+        begins = ~is_seen & (times_s[:-1] < fault.span_s[0])
+    if not ends.any():
+        ends = ~is_seen & (times_s[1:] > fault.span_s[1])
+    from_s = max(times_s[1:][begins].tolist(), default=times_s.item(0))
+    return replace(fault, span_s=(from_s, min(times_s[:-1][ends].tolist(), default=times_s.item(-1))))
 
 
 def holds(times_s: Array, values: Array) -> list[tuple[float, float]]:

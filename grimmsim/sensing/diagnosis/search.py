@@ -26,6 +26,7 @@ from grimmsim.sensing.diagnosis.evidence import (
     Scored,
     best_of,
     best_stretch,
+    between_leaps,
     beyond_luck,
     chosen,
     holds,
@@ -100,13 +101,20 @@ def diagnose(
 def _arbitrated(
     finding: Finding, signals: Mapping[str, Signal], stated: Stated, end_s: float, arbiter: Arbiter
 ) -> Finding:
-    """Two witnesses cannot tell whose clock or scale is wrong, but a scanner or a lane camera may be the third."""
+    """Two witnesses cannot tell whose clock or scale is wrong, but a scanner or a lane camera may be the third.
+
+    Positions that are late only over a stretch give themselves away.
+    """
 
     def costs(fault: Fault) -> Array:
         mended = {name: _after(fault, signals[name], stated) for name in fault.inputs}
         return arbiter(course_of({**signals, **mended}, stated, end_s))
 
     faults = [finding.fault, *finding.rivals]
+    for each in (each for each in faults if each.kind is Kind.DELAY and each.span_s and POSITION in signals):
+        late = each if POSITION in each.inputs else replace(each, inputs=(POSITION,), values=(-each.values[0],))
+        if shown := between_leaps(late, signals[POSITION]):
+            return Finding(shown, [])
     if not finding.rivals or any(each.span_s or each.kind in UNMENDABLE for each in faults):
         return finding
     first, *others = map(costs, faults)
@@ -142,13 +150,8 @@ class _Search:
         self._costs = self._costs_at(self._squares, self._slack)
 
     def best(self) -> Finding | None:
-        if not (frozen := next(self._frozen(), None)):
-            return self._likeliest()
-        if frozen.inputs == (WHEELS,) and (other := self._likeliest()):  # a stop looks frozen by a wrong clock
-            fault = other.fault
-            if fault.kind in TIMING and fault.span_s is None:
-                return other
-        return Finding(frozen, [])
+        frozen = next(self._frozen(), None)
+        return Finding(frozen, []) if frozen else self._likeliest()
 
     def _likeliest(self) -> Finding | None:
         excess = np.nan_to_num(student_costs(self._squares) - WEIGHT * _USUAL_COST)
@@ -254,6 +257,11 @@ class _Search:
 
     def _moves(self, held: str, from_s: float, until_s: float) -> bool:
         """By the wheels, or else by the fixes: their velocities if they can, since a reflection moves a position."""
+        if held == WHEELS:  # that roll to a stop and away again have stood, whatever another clock says
+            wheels = self._signals[WHEELS]
+            first, end = wheels.times_s.searchsorted([from_s, until_s])
+            if not (np.abs(wheels.values[max(first - 1, 0) : end + 2]) > _MOVING_MPS).any():
+                return False
         during = (self._edges_s[:-1] >= from_s) & (self._edges_s[1:] <= until_s)
         if WHEELS in self._cells and (np.abs(self._cells[WHEELS][0, during]) > _MOVING_MPS).any():
             return True
@@ -309,13 +317,15 @@ class _Search:
         return [each for each in found if each.fault.kind is Kind.AXES] + shown
 
     def _far_delays(self, groups: Sequence[tuple[str, ...]]) -> Iterator[Scored]:
-        """For each log, the shift that leaves the least misfit. A sample that it blanks is taken for a usual one."""
+        """For each log, the shift that leaves the least misfit. A sample that it blanks is taken for a usual one.
+
+        Each has its own variances: by those of the stated clock, the right shift puts manoeuvres where none is allowed.
+        """
 
         def misfit(fault: Fault) -> float:
-            costs = student_costs(self._relations.residuals(self._changed(fault)) ** 2 / self._relations.variances)
-            return float(np.nan_to_num(costs, nan=usual).sum())
+            return float(np.where(np.isnan(costs := self._costs_under(fault)), usual, costs).sum())
 
-        usual = float(np.nanmean(student_costs(self._squares)))
+        usual = float(np.nanmean(self._costs))
         for inputs in (each for each in groups if is_log(each) and not self._is_in_step(each)):
             fault = self._fitted(min(far_delays(inputs), key=misfit))
             saved = self._saved_on_average(costs := self._costs_under(fault))

@@ -1,6 +1,7 @@
 """Reads the rows of any sensor's log."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from grimmsim.formats.quantities import Quantity
 from grimmsim.formats.recording import read_recording
 from grimmsim.formats.rows import FileRows
 from grimmsim.formats.settings import RecordingOptions
+
+_MOST_ABSURD = 0.05  # of the rows
 
 
 def read_log(settings: Any, quantities: Sequence[Quantity], content: str) -> FileRows:
@@ -41,4 +44,8 @@ def read_positions(settings: Any, others: Sequence[Quantity], content: str) -> F
 
 
 def without_absurd_speeds(rows: FileRows, name: str) -> FileRows:
-    return rows.without(np.abs(rows[name]) > FASTEST_MPS, name, f"the speed is beyond {FASTEST_MPS:g} m/s in this unit")
+    """A few are a sensor's own wild values, and are left out. More speak of a wrong unit."""
+    is_absurd = np.abs(rows[name]) > FASTEST_MPS
+    lenient = replace(rows, skip_bad=rows.skip_bad or int(is_absurd.sum()) < _MOST_ABSURD * len(rows))
+    kept = lenient.without(is_absurd, name, f"the speed is beyond {FASTEST_MPS:g} m/s in this unit")
+    return replace(kept, skip_bad=rows.skip_bad)
