@@ -62,7 +62,6 @@ INS = np.dtype(
         ("gps_doubted_ns", "i8"),  # the first of the fixes that have failed since
         ("gps_failures", "i8"),
         ("gps_misses", "f8", (3, 3)),  # their innovations of position: the first in row 0, and the last in row -1
-        ("gps_jitter", "f8"),  # unused
         ("aid_taken_ns", "i8"),  # the last aid that intersection fused
         ("aid_until_ns", "i8"),  # `aid_hops` holds until then
         ("aid_hops", "i8"),
