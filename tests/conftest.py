@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 import shlex
@@ -155,4 +156,14 @@ def _no_spare_cores():
     """Commands that a test calls in its own process start no others. tests/cli/test_spare_cores.py runs those."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("grimmsim.cli.background.spare_cores", lambda: 0)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _rare_collections():
+    """As in the command. The collector would spend a tenth of the suite's time on modules and collected tests."""
+    from grimmsim.core.garbage import rare_collections
+
+    gc.freeze()
+    with rare_collections():
         yield
