@@ -171,7 +171,7 @@ def test_where_no_input_is_at_fault_it_says_what_was_tried(logbook):
     truth = logbook.fixes(0)
     logbook.write("truth", truth.assign(north_m=truth.north_m + 30))
     [verdict], _ = verdicts(logbook)
-    assert re.search(r"No one input is at fault.*without `no_slip`.*correlated_sigma_m.*IMU.*the reference", verdict)
+    assert re.search(r"No one input is at fault.*without `no_slip`.*correlated_sigma_m.*IMU.*reference.*time_", verdict)
 
 
 @pytest.mark.filterwarnings("error")

@@ -98,7 +98,8 @@ def _verdict(vehicle: str, own: str, trials: list[_Trial], tried: Result) -> str
     opening = f"filter '{own}' of {vehicle} {RUN_AGAIN} without each input in turn"
     if not (honest := [each for each in trials if (vehicle, each.how) not in bold]):
         listed = "; ".join(each.how for each in trials)
-        return f"{opening}. No one input is at fault, for it stays overconfident {listed}. Check the reference too"
+        untried = "Check the reference too, and each log's `time_offset_s` and `time_scale`"
+        return f"{opening}. No one input is at fault by itself, for it stays overconfident {listed}. {untried}"
     best, *others = sorted(honest, key=lambda each: errors_m[each.how] * (_CLEARLY if each.is_doubt else 1))
     said = f"{opening}. It is honest {best.how}, with a mean error of {errors_m[best.how]:.2f} m"
     said += f" in place of {errors_m[own]:.2f} m"
