@@ -2,8 +2,8 @@
 
 python -m benchmarks speed [peers] [delay] [highway] [long] [scale] [start] [borrowing]
 
-With no word, all but `scale` and `borrowing`, which take minutes. Each of our runs has a process of its own, for its peak
-memory. `borrowing` compiles `highway` anew with numba's reference counts in every kernel.
+With no word, all but `scale` and `borrowing`, which take minutes. Each of our runs has a process of its own, for its
+peak memory. `borrowing` compiles `highway` anew with numba's reference counts in every kernel.
 """
 
 import multiprocessing
