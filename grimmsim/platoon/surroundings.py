@@ -222,19 +222,22 @@ def own_contacts(
 def shared_contact(key: Key, news: MemberNews, own: State, place: complex, velocity: complex) -> Contact:
     """A sender's track, hung on the place and velocity at which we hold the sender, so that its GPS error cancels.
 
-    It is carried on through lost messages, and its place grows doubtful by the error of its velocity.
+    It is carried on through lost messages, and its place grows doubtful by the error of its velocity. What stands
+    stays where it was seen.
     """
     state, ((x, y, _, vx, vy, _), sight, near_face, age_s, unseen_s, block) = news.state, news.rows[key[1]]
+    moving, standing, length_m, width_m = news.objects[key[1]]
+    kind = Kind(moving, standing, (length_m, width_m))
     late_s = (own.stamp_ns - state.stamp_ns) * SECONDS_PER_NS
     turn = cmath.rect(1, state.yaw_rate * late_s) / own.heading  # traffic beside the sender turns as it does
     apart, parting = complex(x, y) - state.position, complex(vx, vy) - state.velocity
-    point = place + (apart + (parting - 1j * state.yaw_rate * apart) * late_s) * turn
+    carried = -state.velocity if kind.stands else parting
+    point = place + (apart + (carried - 1j * state.yaw_rate * apart) * late_s) * turn
     line = complex(*sight) * turn if near_face else 0j
     variance = _leftwards(block[0][0], block[0][1], block[1][1], state.heading) - state.left_variance
     speed_variance = _leftwards(block[3][3], block[3][4], block[4][4], state.heading) - state.left_speed_variance
     forward_variance, speed_variance = block[3][3] + block[4][4] - speed_variance, max(speed_variance, 0.0)
-    variance = (math.sqrt(max(variance, 0.0)) + math.sqrt(speed_variance) * abs(late_s)) ** 2  # they err together
+    drift_m = 0.0 if kind.stands else math.sqrt(speed_variance) * abs(late_s)
+    variance = (math.sqrt(max(variance, 0.0)) + drift_m) ** 2  # they err together
     variances = variance, speed_variance, forward_variance
-    moving, standing, length_m, width_m = news.objects[key[1]]
-    kind = Kind(moving, standing, (length_m, width_m))
     return Contact(key, point, velocity + parting * turn, line, age_s, unseen_s, *variances, kind)

@@ -154,11 +154,12 @@ def test_equipped_cars_come_and_go_and_the_stored_run_repeats_and_exports(world,
 def test_a_study_has_each_seeds_traffic_and_leaves_no_process(world, tmp_path):
     ours = SENSORS | {"motion": {"start_m": 200, "speed_mps": 15}}
     keys = world(FLOW, {"ours": ours}, duration_s=3, skip_s=20)
+    children = Path(f"/proc/self/task/{os.getpid()}/children")
+    earlier = set(children.read_text().split() if children.exists() else ())  # of other tests' unfinished runs
     study = grimmsim.sweep({"world": keys, "seeds": 2, "keep": ["truth"]}, out=tmp_path / "study", jobs=1)
     first, second = (study.kept("truth", {"seed": seed})["east_m"].tolist() for seed in (1, 2))
     assert first != second == grimmsim.run(grimmsim.load(keys), 2).table("truth")["east_m"].tolist()
-    children = Path(f"/proc/self/task/{os.getpid()}/children")
-    running = children.read_text().split() if children.exists() else []
+    running = set(children.read_text().split() if children.exists() else ()) - earlier
     assert not [each for each in running if b"child.py" in Path(f"/proc/{each}/cmdline").read_bytes()]
 
 
