@@ -1,9 +1,8 @@
 """CPU time and memory of grimmsim, as ratios to other tools and to itself within one invocation.
 
-python -m benchmarks speed [peers] [delay] [highway] [long] [scale] [start] [borrowing]
+python -m benchmarks speed [peers] [delay] [highway] [long] [scale] [start]
 
-With no word, all but `scale` and `borrowing`, which take minutes. Each of our runs has a process of its own, for its
-peak memory. `borrowing` compiles `highway` anew with numba's reference counts in every kernel.
+With no word, all but `scale`, which takes minutes. Each of our runs has a process of its own, for its peak memory.
 """
 
 import multiprocessing
@@ -11,9 +10,7 @@ import os
 import resource
 import subprocess
 import sys
-import tempfile
 import time
-from unittest.mock import patch
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"  # idle threads would add to the peers' CPU time
@@ -49,20 +46,11 @@ def _measure(name, overrides, repeats, warm_up):
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def ours(name, overrides, repeats=1, measure=_measure):
+def ours(name, overrides, repeats=1):
     """The CPU seconds of a warm run with its summary, and the peak megabytes of its process."""
     warm_up = {"duration_s": 35} if name == "lane-change" else {"duration_s": 1}
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(measure, (name, overrides, repeats, warm_up))
-
-
-def _measure_with_counts(*arguments):
-    with (
-        tempfile.TemporaryDirectory() as cache,
-        patch.dict(os.environ, NUMBA_CACHE_DIR=cache),
-        patch("grimmsim.core.kernel_borrowing._only_borrows", return_value=False),
-    ):
-        return _measure(*arguments)
+        return pool.apply(_measure, (name, overrides, repeats, warm_up))
 
 
 def show(label, seconds, megabytes=None, note=""):
@@ -113,12 +101,9 @@ def main():
             seconds, megabytes = ours("lane-change", keys, 3 if duration_s == 600 else 1)
             note = f"{seconds / lane_s:.1f} times the time, {megabytes / lane_mb:.1f} times the memory"
             show(f"lane change for {duration_s} s, half of it without GPS", seconds, megabytes, note)
-    if wanted & {"highway", "borrowing"}:
-        highway_s, highway_mb = ours("highway", {}, 2)
+    if "highway" in wanted:
+        highway_s, highway_mb = ours("highway", {})
         show("highway, 100 cars", highway_s, highway_mb, f"{highway_s / baseline:.1f} times the baseline")
-    if "borrowing" in wanted:
-        seconds, _ = ours("highway", {}, 2, _measure_with_counts)  # the first of the two still compiles
-        show("highway, with reference counts", seconds, note=f"{seconds / highway_s:.2f} times the time")
     if "scale" in wanted:
         for label, overrides in SCALED.items():
             scale(label, overrides)

@@ -16,7 +16,6 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import JITCodeLibrary
 from numba.core.runtime import rtsys
 
-from grimmsim.core.kernel_borrowing import BorrowingCompiler
 from grimmsim.core.kernel_cache import cache_root, drop_damaged, seal
 from grimmsim.core.kernels import caching_in
 from grimmsim.core.stack import with_deep_stack
@@ -27,7 +26,7 @@ _LONGEST_WAIT_S = 30.0  # for another process that compiles the same kernel, and
 
 def tuned(function: Callable[..., Any], source_key: str) -> Any:
     """A numba dispatcher for the function."""
-    dispatcher = _numba.njit(error_model="numpy", no_cfunc_wrapper=True, pipeline_class=BorrowingCompiler)(function)
+    dispatcher = _numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
     _call_as_part(dispatcher)
     compile_for = dispatcher.compile
 
@@ -124,7 +123,6 @@ def _translate(dispatcher: Any, args: tuple[Any, ...]) -> Any:
         flags,
         {},
         library,
-        dispatcher._compiler.pipeline_class,
     )
     target.insert_user_function(part.fndesc, part.fndesc, [library])
     return part
