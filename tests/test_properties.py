@@ -11,8 +11,8 @@ from grimmsim.core.timebase import ticks
 from grimmsim.navigation.protocol import make_estimate
 from grimmsim.records import Use
 from grimmsim.simulation.engine import Engine
-from grimmsim.simulation.run import run_engine
 from grimmsim.simulation.simulated import simulated_feed
+from grimmsim.simulation.stepping import Simulation
 from grimmsim.simulation.timeline import Stage
 
 pick = lambda *values: st.sampled_from(values)  # noqa: E731
@@ -93,7 +93,7 @@ def test_a_run_is_finite_positive_accounted_for_and_repeatable(vehicles, network
             Stage.RECORD,
             lambda _, own=own: covariances.append(own["own"].slot.state.arrays.covariance.sum(0)),
         )
-    result = run_engine(engine)
+    result = Simulation(engine).finish()
 
     relative = result.table("relative")
     clocks = ["clock_offset_ms", "clock_sigma_ms"]  # empty where the filter estimates no clock

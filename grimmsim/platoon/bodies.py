@@ -12,6 +12,7 @@ from grimmsim.platoon.ego_path import EgoPath
 from grimmsim.platoon.monitor.view import Placed
 from grimmsim.platoon.surroundings import (
     COASTING_S,
+    OUTLINE_SIGMA_M,
     Contact,
     Echo,
     Key,
@@ -37,7 +38,6 @@ from grimmsim.tracking.objects.model import NO_OBJECTS
 # A change of lane, as `Drift` has it. The values are ours.
 _LANE_CHANGE_M2PS3, _LANE_CHANGE_S = 0.3, 3.0  # the density of its acceleration, and how long its speed lasts
 _FIRST_SIGMA_MPS = 0.3  # most objects keep their lane when first seen
-_OUTLINE_SIGMA_M = 0.1  # a body is no perfect box, and the path no perfect line
 _TRACK_CORRELATION = math.sqrt(0.5)  # of a track's errors in place and speed: that of a steady constant-velocity filter
 
 
@@ -147,7 +147,7 @@ def _echo(radar: RadarSpec, mount_sigma_rad: float, row: list[float], state: lis
     slow = radar.slow_errors or SlowErrorSpec()
     lever, sight = complex(*radar.lever_arm_body[:2]), cmath.rect(1, row[AZIMUTH] + radar.yaw_rad)
     forward_m = row[RANGE] * sight.real
-    white = (forward_m * row[SIGMA_AZIMUTH]) ** 2 + (sight.imag * row[SIGMA_RANGE]) ** 2 + _OUTLINE_SIGMA_M**2
+    white = (forward_m * row[SIGMA_AZIMUTH]) ** 2 + (sight.imag * row[SIGMA_RANGE]) ** 2 + OUTLINE_SIGMA_M**2
     slow_variance = (forward_m * slow.azimuth_sigma_rad) ** 2 + (sight.imag * slow.range_sigma_m) ** 2
     wander_variance = slow.wander_sigma_m**2
     return Echo(

@@ -19,6 +19,7 @@ from grimmsim.tracking.objects.model import FIXED, GHOST
 
 CAR = (4.5, 1.8)  # what an object is taken for until its returns or its broadcasts say otherwise
 KEEPING_SIGMA_M, KEEPING_SIGMA_MPS = 0.25, 0.2  # ours: of a vehicle's place and speed across the lane that it keeps
+OUTLINE_SIGMA_M = 0.1  # a body is no perfect box, and a path no perfect line
 COASTING_S = 0.3  # a track unseen for longer than this is a guess
 POINTING_MPS = 3.0  # more slowly, a track's velocity does not tell which way its object points
 TRACK_ERROR_S = 0.5  # for how long the error of a track's velocity lasts

@@ -63,10 +63,6 @@ def replay(
     return run(world, seed, progress=progress)
 
 
-def run_engine(engine: Engine) -> Result:
-    return Simulation(engine).finish()
-
-
 def _checked(seed: Any) -> int:
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed <= MAX_SEED:
         raise InputError(f"the seed must be a whole number from 0 to {MAX_SEED}")

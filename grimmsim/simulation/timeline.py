@@ -11,7 +11,7 @@ import simpy.rt
 from grimmsim.core.timebase import SECONDS_PER_NS
 
 Action = Callable[[int], None]  # is given the true time
-_BEFORE_ALL = -2  # in place of a vehicle
+_REST = -2  # in place of a vehicle: a run rests before every event of a stage, live traffic's too
 
 
 class Stage(IntEnum):
@@ -87,7 +87,7 @@ class Timeline:
     def run(self, until_ns: int | None = None, before: Stage = Stage.MOTION) -> None:
         """Run to the end, or else stop at an instant with the stages from `before` on still to come."""
         if until_ns is not None and until_ns < self.end_ns:
-            self._env.run(_Instant(self._env, until_ns - self.now_ns, _priority(before, _BEFORE_ALL, 0)))
+            self._env.run(_Instant(self._env, until_ns - self.now_ns, _priority(before, _REST, 0)))
         elif self.now_ns < self.end_ns:
             self._env.run(until=self.end_ns)
 

@@ -9,8 +9,8 @@ from grimmsim.messages.sharing import add_observer_covariance, place_tracks
 from grimmsim.navigation.protocol import make_estimate
 from grimmsim.records import SHARED_TRACK, TRACK
 from grimmsim.simulation.engine import Engine
-from grimmsim.simulation.run import run_engine
 from grimmsim.simulation.simulated import simulated_feed
+from grimmsim.simulation.stepping import Simulation
 
 
 def placed(error, observer_covariance, track_covariance):
@@ -65,7 +65,7 @@ def test_on_a_circle_with_no_noise_the_broadcast_velocity_is_the_rovers(mount):
     world = load({"duration_s": 15, "road": {"segments": [{"arc_m": 1000, "radius_m": 400}]}, "vehicles": vehicles})
     engine, heard = Engine(world, 1, simulated_feed(world, 1)), []
     engine.agents[1].take_broadcasts = lambda each, _: heard.append(each)
-    run_engine(engine)
+    Simulation(engine).finish()
     truth = engine.feed.scene.motions[1].sample(np.array([heard[-1].stamp_ns / 1e9]))[0]
     track = heard[-1].bulletin.tracks[0]["state"]
     assert np.hypot(*(track[3:5] - truth[3:5])) < 0.01 and np.hypot(*(track[:2] - truth[:2])) < 0.02

@@ -11,8 +11,8 @@ import grimmsim
 from grimmsim.plugins import Bias
 from grimmsim.simulation.engine import Engine
 from grimmsim.simulation.replay.export import export_measurements
-from grimmsim.simulation.run import run_engine
 from grimmsim.simulation.simulated import simulated_feed
+from grimmsim.simulation.stepping import Simulation
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -59,7 +59,7 @@ def test_a_platoon_knows_its_members_by_your_association(restated, aid):
 
     world = grimmsim.load("cut-in", {"duration_s": 4, "vehicles.*.filter": {"aid": aid, "association": Hesitant}})
     engine = Engine(world, 1, simulated_feed(world, 1))
-    run_engine(engine)
+    Simulation(engine).finish()
     leader, follower = map(world.names.index, next(iter(world.platoons.values())).members[:2])
     assert list(engine.agents[follower].roster.identities.read()[leader].probabilities.values()) == [0.875]
 

@@ -12,8 +12,8 @@ import grimmsim
 from grimmsim.core.timebase import ticks
 from grimmsim.navigation.protocol import make_estimate
 from grimmsim.simulation.engine import Engine
-from grimmsim.simulation.run import run_engine
 from grimmsim.simulation.simulated import simulated_feed
+from grimmsim.simulation.stepping import Simulation
 from grimmsim.simulation.timeline import Stage, Timeline
 
 SHORT = {"duration_s": 10, "vehicles.rover.gps.outages": [{"start_s": 4, "end_s": 8}], "vehicles.rover.compare": []}
@@ -46,7 +46,7 @@ def test_sample_counts_are_exact_over_ten_minutes_at_30_hz():
     engine, counts = engine_of({"duration_s": 600, "vehicles": {"car": car}, "record": {"rate_hz": 0.1}}), [0, 0]
     engine.on_imu.append(lambda vehicle, block, until_ns: counts.__setitem__(0, counts[0] + len(block)))
     engine.on_reading.append(lambda *_: counts.__setitem__(1, counts[1] + 1))
-    assert len(run_engine(engine).estimates) == 60 and counts == [18_000, 1_800]
+    assert len(Simulation(engine).finish().estimates) == 60 and counts == [18_000, 1_800]
 
 
 def test_an_outage_includes_its_start_and_not_its_end(simulate):
@@ -57,7 +57,7 @@ def test_an_outage_includes_its_start_and_not_its_end(simulate):
 @pytest.mark.parametrize("imu_block_ns", [7_000_000, 10_000_000, 60 * 10**9])
 def test_results_do_not_depend_on_the_size_of_the_imus_blocks(simulate, imu_block_ns):
     keys = SHORT | {"network.latency_ms": 37, "vehicles.*.imu.rate_hz": 70}
-    blocked = run_engine(engine_of("straight", keys, imu_block_ns=imu_block_ns))
+    blocked = Simulation(engine_of("straight", keys, imu_block_ns=imu_block_ns)).finish()
     pd.testing.assert_frame_equal(blocked.estimates, simulate("straight", keys).estimates, check_exact=True)
 
 

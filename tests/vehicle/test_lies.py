@@ -9,8 +9,8 @@ from grimmsim.fusion.joint import sightings
 from grimmsim.fusion.joint.feed import JOINT
 from grimmsim.records import AZIMUTH, RANGE, GpsFix
 from grimmsim.simulation.engine import Engine
-from grimmsim.simulation.run import run_engine
 from grimmsim.simulation.simulated import simulated_feed
+from grimmsim.simulation.stepping import Simulation
 
 START_S = 2
 
@@ -24,7 +24,7 @@ def broadcasts(fault=None, seed=1):
     transmitter, sent = engine.agents[world.names.index("base")].transmitter, []
     compose = transmitter.compose
     transmitter.compose = lambda *arguments: sent.append(compose(*arguments)) or sent[-1]
-    run_engine(engine)
+    Simulation(engine).finish()
     return [each.bulletin for each in sent if each.bulletin.stamp_ns >= START_S * 1e9]
 
 

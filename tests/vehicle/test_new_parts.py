@@ -15,8 +15,8 @@ from grimmsim.platoon.control.registry import CONTROLLERS
 from grimmsim.platoon.control.settings import SpacingSettings
 from grimmsim.records import Heard
 from grimmsim.simulation.engine import Engine
-from grimmsim.simulation.run import run_engine
 from grimmsim.simulation.simulated import simulated_feed
+from grimmsim.simulation.stepping import Simulation
 from grimmsim.vehicle import transmitter
 from grimmsim.vehicle.writers.protocol import Writer
 from grimmsim.vehicle.writers.registry import WRITERS
@@ -64,7 +64,7 @@ def send(payload, monkeypatch):
     reader = {"imu": "thesis", "motion": {"lane": 1}, "compare": [{"name": "it", "model": "custom", "code": Reader}]}
     world = grimmsim.load({"duration_s": 0.5, "vehicles": {"a": {"imu": "thesis"}, "b": reader}})
     engine = Engine(world, 1, simulated_feed(world, 1))
-    sizes_bytes = set(run_engine(engine).messages.size_bytes)
+    sizes_bytes = set(Simulation(engine).finish().messages.size_bytes)
     return values, sizes_bytes, engine.agents[0].transmitter.compared_bytes
 
 

@@ -27,6 +27,7 @@ from grimmsim.platoon.surroundings import (
     CAR,
     COASTING_S,
     KEEPING_SIGMA_M,
+    OUTLINE_SIGMA_M,
     Contact,
     Key,
     Perceived,
@@ -45,7 +46,6 @@ _MEMORY_S = 30.0  # a small knock, or an error in the slip of a bend, is outlive
 _ROW_NS = to_ns(10.0)  # for how long a thing that was passed says where the roadside runs
 _LEARNING_S = 5.0  # about the time to pass what it first saw; before that it knows too little of the roadside
 _CREEP_M2PS = 0.01  # how fast an offset grows doubtful: the thing may creep, and the own travel is reckoned
-_OUTLINE_SIGMA_M = 0.1  # a body is no perfect box, and the lane no perfect line
 
 
 @dataclass(slots=True)
@@ -247,7 +247,7 @@ class StandingThings:
             sighting = _Sighting(
                 offset_m=foot.offset_m + self._travel_m - seen.mount.error_rad * range_m + vehicle * depth_m,
                 range_m=range_m,
-                lasting_sigma_m=math.sqrt(of_body + of_scanner + _OUTLINE_SIGMA_M**2),
+                lasting_sigma_m=math.sqrt(of_body + of_scanner + OUTLINE_SIGMA_M**2),
                 lasting_s=slow.wander_time_s if of_body > of_scanner else slow.time_s,
                 white_variance=(range_m * row[SIGMA_AZIMUTH]) ** 2 + (aspect.imag * row[SIGMA_RANGE]) ** 2,
                 depth_m=vehicle * depth_m,
