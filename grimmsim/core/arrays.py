@@ -1,5 +1,6 @@
 """Making small arrays of records quickly."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,3 +15,8 @@ def blank(count: int, dtype: np.dtype[np.void]) -> NDArray[Any]:
 def copied(records: NDArray[Any]) -> NDArray[Any]:
     """As `copy`, for one dimension, but by bytes. NumPy copies field by field, which takes twenty times as long."""
     return np.ndarray(len(records), records.dtype, bytearray(records.tobytes()))
+
+
+def end_to_end(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """As `np.concatenate`, but by bytes: NumPy compares and copies structured arrays field by field."""
+    return np.frombuffer(bytearray().join([array.tobytes() for array in arrays]), arrays[0].dtype)

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from grimmsim.core.arrays import end_to_end
 from grimmsim.records import Array, Bulletin, Row
 
 
@@ -47,11 +46,6 @@ def joined(number: int, bulletins: Sequence[Bulletin]) -> Bulletin:
         tracks=end_to_end([bulletin.tracks for bulletin in bulletins]),
         extras=[row for bulletin in bulletins for row in bulletin.extras],
     )
-
-
-def end_to_end(arrays: Sequence[Array]) -> Array:
-    """As `np.concatenate`, but by bytes: NumPy compares and copies structured arrays field by field."""
-    return np.frombuffer(bytearray().join([array.tobytes() for array in arrays]), arrays[0].dtype)
 
 
 def tracks_of(bulletin: Bulletin, header: Row) -> Array:

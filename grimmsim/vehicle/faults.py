@@ -9,10 +9,10 @@ from the claimed position, and so are the fixes and the state that it sends for 
 
 import numpy as np
 
+from grimmsim.core.arrays import end_to_end
 from grimmsim.core.noise import subkey, uniform
 from grimmsim.core.timebase import NS_PER_S
 from grimmsim.fusion.settings import FaultSettings
-from grimmsim.messages.bulletin import end_to_end
 from grimmsim.records import TRACK, Array, Row, TrackSet
 
 INVENTED_SIGMA = 0.3  # ours, in m and m/s: what an invented track claims, which is about a radar's

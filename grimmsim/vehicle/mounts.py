@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grimmsim.core.arrays import blank, copied
+from grimmsim.core.arrays import blank, copied, end_to_end
 from grimmsim.core.kernels import kernel
 from grimmsim.core.timebase import NS_PER_S, SECONDS_PER_NS, to_ns
-from grimmsim.messages.bulletin import end_to_end
 from grimmsim.records import AZIMUTH, Array, Heard, RadarSpeed, Scan, TrackSet
 from grimmsim.tracking.coverage import beam_rows, place_beams
 from grimmsim.tracking.mounts.neighbours import LONGEST_MEMORY_S, View, make_witnesses, sender_sightings
