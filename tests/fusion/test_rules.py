@@ -2,10 +2,12 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import minimize_scalar
 
-from grimmsim.fusion.rules.intersection import POSITION_EMPHASIS, Intersection
+import grimmsim
+from grimmsim.fusion.rules.intersection import CHARGE, POSITION_EMPHASIS, Intersection
 from grimmsim.fusion.rules.kalman import Kalman
 from grimmsim.navigation.layout import Rows
 
@@ -23,12 +25,6 @@ def by_information(own, shared, noise, weight):
     return np.linalg.inv(information)
 
 
-def shown_in_motion(shared, attitude):
-    rows = np.zeros((9, 15))
-    rows[:6, :6], rows[6:, 6:9], rows[6:, 9:12] = np.eye(6), np.cross([0, 0, 9.81], np.eye(3)).T, attitude
-    return shared @ rows.T @ np.linalg.solve(rows @ shared @ rows.T, rows @ shared)
-
-
 def fused(state, parts, noise):
     state.covariance[:] = parts
     return Intersection().fuse(state, Rows(JACOBIAN, INNOVATION, noise))[0]
@@ -41,12 +37,13 @@ def test_intersection_finds_the_weight_of_least_determinant(moving_state, split)
     before, attitude = state.mean[:3].copy(), state.solutions["attitude"][0].copy()
     share = fused(state, [own, shared] if split else [own + shared], noise)
 
-    exposed = shown_in_motion(shared, attitude) if split else own + shared
+    exposed = shared[:, :6] @ np.linalg.solve(shared[:6, :6], shared[:6]) if split else own + shared
     parts = (own + shared - exposed, exposed)
 
     def cost(weight):
         updated = by_information(*parts, noise, weight)
-        return np.linalg.slogdet(updated)[1] + split * POSITION_EMPHASIS * np.linalg.slogdet(updated[:2, :2])[1]
+        whole, measured, level = (np.linalg.slogdet(updated[:size, :size])[1] for size in (15, 6, 2))
+        return measured + POSITION_EMPHASIS * level - CHARGE * np.log(weight) if split else whole
 
     assert share == pytest.approx(1 - minimize_scalar(cost, bounds=(0.001, 0.999)).x, rel=0.1)
     expected = by_information(*parts, noise, 1 - share)
@@ -80,6 +77,18 @@ def test_the_same_aid_a_hundred_times_collapses_only_a_kalman_filter(moving_stat
     for _ in range(100):
         rule.fuse(state, Rows(JACOBIAN, INNOVATION, 0.1 * np.eye(6)))
     assert (state.covariance.sum(axis=0)[0, 0] < 0.05) == collapses
+
+
+def test_aid_leaves_the_tilt_sound_so_that_a_vehicle_coasts_well_when_the_link_goes():
+    keys = {"duration_s": 75, "vehicles.rover.gps.outages": [{"start_s": 30, "end_s": 75}]}
+    keys |= {"network.outages": [{"start_s": 55, "end_s": 75}], "vehicles.rover.compare": ["unaided"]}
+    world = grimmsim.load("lane-change", keys)
+    rows = pd.concat(grimmsim.run(world, seed).estimates.query("vehicle == 'rover'") for seed in range(1, 5))
+    own = rows[rows["filter"] == "own"]
+    assert np.hypot(own.roll_rad - own.true_roll_rad, own.pitch_rad - own.true_pitch_rad).max() < 0.03
+    coast = rows[rows.time_s > 60].groupby("filter", observed=True)[["error_m", "sigma_along_m", "nees"]].mean()
+    assert (coast.loc["own"][:2] < 0.3 * coast.loc["unaided"][:2]).all()
+    assert 0.3 < coast.nees["own"] < 4
 
 
 TOY = """

@@ -31,14 +31,13 @@ class Intersection:
         self.split = split
 
     def fuse(self, prior, aid):
-        whole, exposed, emphasis = prior.covariance, prior.covariance - prior.independent, 0.0
-        if self.split and len(aid.residual) == 6:
-            motion = np.r_[aid.jacobian, np.zeros((3, len(whole)))]
-            motion[6, 7], motion[7, 6], motion[6:, 9:12] = -9.81, 9.81, prior.pose.rotation
-            shown = motion @ exposed @ motion.T
+        whole, exposed = prior.covariance, prior.covariance - prior.independent
+        emphasis, charge = 0.0, len(whole) - len(aid.residual)
+        if self.split:
+            shown = aid.jacobian @ exposed @ aid.jacobian.T
             shown += np.diag(1e-7 * shown.diagonal() + 1e-20)
-            root = np.linalg.solve(np.linalg.cholesky(shown), motion @ exposed)
-            exposed, emphasis = root.T @ root, 3.0
+            root = np.linalg.solve(np.linalg.cholesky(shown), aid.jacobian @ exposed)
+            exposed, emphasis, charge = root.T @ root, 3.0 * (len(shown) > 1), 1.0
 
         def cost(log_share):
             share = math.exp(log_share)
@@ -46,8 +45,9 @@ class Intersection:
             seen = aid.jacobian @ inflated
             spread = seen @ aid.jacobian.T + aid.noise / share
             level = inflated[:2, :2] - seen[:, :2].T @ np.linalg.solve(spread, seen[:, :2])
-            logdets = [np.linalg.slogdet(each)[1] for each in (inflated, spread, level)]
-            return logdets[0] - logdets[1] - len(spread) * log_share + emphasis * logdets[2]
+            logdets = [np.linalg.slogdet(each)[1] for each in (seen @ aid.jacobian.T, spread, level)]
+            measured = logdets[0] - logdets[1] - len(spread) * log_share
+            return measured + emphasis * logdets[2] - charge * math.log(1 - share)
 
         low, high = math.log(1e-3), math.log(0.995)
         if cost(low) >= cost(low - 1):

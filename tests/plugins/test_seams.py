@@ -53,14 +53,14 @@ def test_a_rule_is_run_again_without_a_liar_as_ours_is(restated, states):
             return super().fuse(prior, aid)
 
     keys = {"duration_s": 10, "vehicles.rover.gps.outages": [{"start_s": 3, "end_s": 10}]}
-    keys["vehicles.base2.fault"] = {"start_s": 4, "ramp_mps": [0, 2]}
+    keys["vehicles.base3.fault"] = {"start_s": 4, "ramp_mps": [0, 2]}
     mine = {"name": "mine", "fusion": {"code": Remembering, "options": {"split": True}}}
     keys["vehicles.rover.compare"] = ["grimm", mine]
     world = grimmsim.load("faulty-base", keys)
     result = grimmsim.run(world)
     assert_allclose(states(result, "mine"), states(result, "grimm"), rtol=0, atol=1e-5)
-    assert "base2" in set(aid(result, "mine").query("use == 'used'").sender)
-    assert heard and world.names.index("base2") not in heard  # it has forgotten the liar too
+    assert "base3" in set(aid(result, "mine").query("use == 'used'").sender)
+    assert heard and world.names.index("base3") not in heard  # it has forgotten the liar too
 
 
 @pytest.mark.parametrize("delay", ["rewind", "extrapolate"])

@@ -10,23 +10,22 @@ import numpy as np
 
 from grimmsim.core.kernels import kernel
 from grimmsim.fusion.rules.protocol import Source
-from grimmsim.geometry.rotation import matrix_of, put_matrix, skew
 from grimmsim.navigation.kalman import add_product, add_product_with_transpose, cholesky, solve_lower, update
-from grimmsim.navigation.layout import ACCEL_BIAS, ATTITUDE, DEPENDENT, GYRO_BIAS, POSITION, Arrays, Rows
-from grimmsim.records import Array, Row
-from grimmsim.specs import GRAVITY_MPS2
+from grimmsim.navigation.layout import ATTITUDE, DEPENDENT, GYRO_BIAS, POSITION, Arrays, Rows
+from grimmsim.records import Array
 
-# Split intersection minimises logdet of the whole covariance plus this many times logdet of the horizontal position's.
-# The whole alone leaves position about 2.5 times as uncertain as the aid, and again at each hop of a relay. Position
-# alone lets the other states grow without bound.
+# Our values, for the cost of split intersection. Without the emphasis, position stays much less certain than the aid,
+# and again at each hop of a relay. Without the charge, any gain is worth nearly all of the weight, and the solution
+# jumps to each offer in turn.
 POSITION_EMPHASIS = 3.0
+CHARGE = 1.0
 
 _LEAST_SHARE, _GREATEST_SHARE = 1e-3, 0.995
 _SEARCH_STEPS = 7
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 
-# The whole covariance and its exposed part, as P (2, N, N), H P (2, m, N) and H P H' (2, m, m); R; three scratches.
-_Terms = tuple[Array, Array, Array, Array, Array, Array, Array]
+# J P J' and J E J', where J is H and then the rows of the horizontal position; R; the emphasis; the charge; scratches.
+_Terms = tuple[Array, Array, Array, float, float, Array, Array]
 
 
 class Intersection:
@@ -59,14 +58,14 @@ def intersect(arrays: Arrays, offer: Rows) -> tuple[float, float]:
     """
     jacobian, innovation, noise = offer
     covariance = arrays.covariance
+    count, size = jacobian.shape
     last = len(covariance) - 1
-    exposed = covariance[last]
-    emphasis = 0.0
-    shows_motion = len(jacobian) == 6  # a range shows too little of it
-    if last == DEPENDENT and len(arrays.solutions) == 1 and shows_motion:
-        exposed = _shown_in(covariance[last], _motion_rows(arrays.solutions[0], jacobian))
-        emphasis = POSITION_EMPHASIS
-    share = _best_share(_terms(covariance, exposed, jacobian, noise), emphasis)
+    if last == DEPENDENT:
+        exposed = _shown_in(covariance[last], jacobian)
+        emphasis, charge = POSITION_EMPHASIS if count > 1 else 0.0, CHARGE  # a range does not give a position
+    else:  # the states that the aid does not measure are inflated too, so this makes the cost logdet P+
+        exposed, emphasis, charge = covariance[last], 0.0, float(size - count)
+    share = _best_share(_terms(covariance, exposed, offer, emphasis, charge))
     if share == 0.0:
         return 0.0, np.nan
     inflated = Rows(jacobian, innovation, np.empty(noise.shape))
@@ -80,23 +79,11 @@ def intersect(arrays: Arrays, offer: Rows) -> tuple[float, float]:
 
 
 @kernel
-def _motion_rows(ins: Row, jacobian: Array) -> Array:
-    """G (9, N): the Jacobian of position and velocity, as the aid measures them, and of acceleration up to its sign."""
-    rows = np.zeros((9, jacobian.shape[1]))
-    for i in range(6):
-        for j in range(jacobian.shape[1]):
-            rows[i, j] = jacobian[i, j]
-    put_matrix(rows, 6, ATTITUDE, skew((0.0, 0.0, GRAVITY_MPS2)))
-    put_matrix(rows, 6, ACCEL_BIAS, matrix_of(ins["attitude"]))
-    return rows
-
-
-@kernel
 def _shown_in(dependent: Array, rows: Array) -> Array:
-    """E = Pd G' inv(G Pd G') G Pd: the dependent error that shows in the vehicle's motion, and all that goes with it.
+    """E = Pd H' inv(H Pd H') H Pd: the dependent error that shows in what the aid measures, and all that goes with it.
 
-    A rover picks up a sender's errors only by following its motion. The remainder, such as a tilt that a bias cancels,
-    is not observed either, so inflating it at every message would make it grow without bound.
+    Inflating E leaves the other states, given the measured ones, as they were, so the update takes all of it back. What
+    is inflated and not measured, such as the acceleration, or a tilt that a bias cancels, grows at every message.
     """
     seen = np.zeros(rows.shape)
     root = np.zeros((len(rows), len(rows)))
@@ -115,69 +102,66 @@ def _shown_in(dependent: Array, rows: Array) -> Array:
 
 
 @kernel
-def _terms(covariance: Array, exposed: Array, jacobian: Array, noise: Array) -> _Terms:
+def _terms(covariance: Array, exposed: Array, offer: Rows, emphasis: float, charge: float) -> _Terms:
     """The products in `_cost` that do not depend on w, worked out once."""
-    m, n = jacobian.shape
-    whole = np.empty((2, n, n))
-    seen = np.zeros((2, m, n))
-    projected = np.zeros((2, m, m))
-    _combine(whole[0], covariance[0], len(covariance) - 1.0, covariance[len(covariance) - 1])
-    _combine(whole[1], exposed, 0.0, exposed)
-    for part in range(2):
-        add_product(seen[part], 1.0, jacobian, whole[part])
-        add_product_with_transpose(projected[part], jacobian, seen[part])
-    return whole, seen, projected, noise, np.empty((n, n)), np.empty((m, m)), np.empty((m, 2))
+    count, size = offer.jacobian.shape
+    rows = np.zeros((count + 2, size))
+    for i in range(count):
+        for j in range(size):
+            rows[i, j] = offer.jacobian[i, j]
+    rows[count, POSITION] = rows[count + 1, POSITION + 1] = 1.0
+    seen = np.zeros((2, count + 2, size))
+    for part in range(len(covariance)):
+        add_product(seen[0], 1.0, rows, covariance[part])
+    add_product(seen[1], 1.0, rows, exposed)
+    projected = np.zeros((3, count + 2, count + 2))
+    for k in range(2):
+        add_product_with_transpose(projected[k], rows, seen[k])
+    return projected[0], projected[1], offer.noise, emphasis, charge, projected[2], np.empty((count, count))
 
 
 @kernel
-def _best_share(terms: _Terms, emphasis: float) -> float:
+def _best_share(terms: _Terms) -> float:
     """The 1 - w of least cost, by golden section on its logarithm. If the cost rises at the least share, it is 0."""
     low = math.log(_LEAST_SHARE)
     high = math.log(_GREATEST_SHARE)
-    if _cost(low, terms, emphasis) >= _cost(low - 1.0, terms, emphasis):
+    if _cost(low, terms) >= _cost(low - 1.0, terms):
         return 0.0
     left = high - _GOLDEN * (high - low)
     right = low + _GOLDEN * (high - low)
-    left_cost = _cost(left, terms, emphasis)
-    right_cost = _cost(right, terms, emphasis)
+    left_cost = _cost(left, terms)
+    right_cost = _cost(right, terms)
     for _ in range(_SEARCH_STEPS):
         if left_cost < right_cost:
             high, right, right_cost = right, left, left_cost
             left = high - _GOLDEN * (high - low)
-            left_cost = _cost(left, terms, emphasis)
+            left_cost = _cost(left, terms)
         else:
             low, left, left_cost = left, right, right_cost
             right = low + _GOLDEN * (high - low)
-            right_cost = _cost(right, terms, emphasis)
+            right_cost = _cost(right, terms)
     return math.exp(left if left_cost < right_cost else right)
 
 
 @kernel
-def _cost(log_share: float, terms: _Terms, emphasis: float) -> float:
-    """logdet P+, less a constant, plus `emphasis` times logdet of its horizontal position.
+def _cost(log_share: float, terms: _Terms) -> float:
+    """logdet H P+ H'  +  emphasis logdet (P+ of the horizontal position)  -  charge log w,  less a constant.
 
-    With P1 and R1 the inflated covariances and S = H P1 H' + R1,  logdet P+ = logdet P1 - logdet S + logdet R1.
+    With P1 and R1 the inflated covariances and S = H P1 H' + R1,  the first is  logdet H P1 H' - logdet S + logdet R1.
+    The position's P+ is the Schur complement of S in  J P1 J' + R1,  so the last two pivots give its determinant.
     """
-    whole, seen, projected, noise, prior, spread, pull = terms
+    whole, exposed, noise, emphasis, charge, spread, measured = terms
+    count = len(noise)
     share = math.exp(log_share)
-    growth = share / (1.0 - share)
-    _combine(prior, whole[0], growth, whole[1])
-    _combine(spread, projected[0], growth, projected[1])
-    _combine(spread, spread, 1.0 / share, noise)
-    east = prior[POSITION, POSITION]
-    both = prior[POSITION, POSITION + 1]
-    north = prior[POSITION + 1, POSITION + 1]
-    cost = cholesky(prior) - cholesky(spread) - len(spread) * log_share
-
-    for i in range(len(spread)):
-        for axis in range(2):
-            pull[i, axis] = seen[0, i, POSITION + axis] + growth * seen[1, i, POSITION + axis]
-    solve_lower(spread, pull)
-    for i in range(len(spread)):
-        east = east - pull[i, 0] ** 2
-        both = both - pull[i, 0] * pull[i, 1]
-        north = north - pull[i, 1] ** 2
-    return cost + emphasis * math.log(max(east * north - both**2, 1e-300))
+    _combine(spread, whole, share / (1.0 - share), exposed)
+    for i in range(count):
+        for j in range(count):
+            measured[i, j] = spread[i, j]
+            spread[i, j] += noise[i, j] / share
+    of_both = cholesky(spread)
+    of_position = 2.0 * math.log(spread[count, count] * spread[count + 1, count + 1])
+    of_measured = cholesky(measured) - (of_both - of_position) - count * log_share
+    return of_measured + emphasis * of_position - charge * math.log(1.0 - share)
 
 
 @kernel
