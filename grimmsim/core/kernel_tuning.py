@@ -1,9 +1,4 @@
-"""Quicker compiling and loading of kernels, by overriding private methods of the numba versions that we have tested.
-
-A kernel that another kernel calls is compiled as a *part*. numba would optimise each one, make machine code and a
-Python wrapper for it, and then do it all again inside every caller up the chain. A part is only translated. It is
-optimised once, inside the kernel that Python calls.
-"""
+"""Quicker loading of kernels, by overriding private methods of the numba versions that we have tested."""
 
 import glob
 from collections.abc import Callable, Iterator
@@ -11,12 +6,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import numba
-from numba.core import compiler, types, typing
 from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.codegen import JITCodeLibrary
 from numba.core.runtime import rtsys
 
 from grimmsim.core.kernel_cache import cache_root, drop_damaged, seal
+from grimmsim.core.kernel_compiler import EntryCompiler, call_as_part
 from grimmsim.core.kernels import caching_in
 from grimmsim.core.stack import with_deep_stack
 
@@ -26,8 +20,8 @@ _LONGEST_WAIT_S = 30.0  # for another process that compiles the same kernel, and
 
 def tuned(function: Callable[..., Any], source_key: str) -> Any:
     """A numba dispatcher for the function."""
-    dispatcher = _numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
-    _call_as_part(dispatcher)
+    dispatcher = _numba.njit(error_model="numpy", no_cfunc_wrapper=True, pipeline_class=EntryCompiler)(function)
+    call_as_part(dispatcher)
     compile_for = dispatcher.compile
 
     def compile_with_cache(signature: Any, may_wait: bool = True) -> Any:
@@ -87,55 +81,3 @@ class _SourceCache(FunctionCache):
             self._folder.mkdir(parents=True, exist_ok=True)
             super().save_overload(sig, data)
             seal(self._folder, self._stem)
-
-
-def _call_as_part(dispatcher: Any) -> None:
-    """Make calls from other kernels to this numba dispatcher compile it as a part."""
-    parts: dict[tuple[Any, ...], Any] = {}
-
-    def call_template(args: Any, kwargs: Any) -> tuple[Any, Any, Any, dict[str, Any]]:
-        python_signature, folded = dispatcher._compiler.fold_argument_types(args, kwargs)
-        # numba would compile a kernel anew for each constant that is passed to it.
-        plain = tuple(types.unliteral(each) for each in folded)
-        if plain not in parts:
-            parts[plain] = _translate(dispatcher, plain)
-        name = dispatcher.py_func.__name__
-        template = typing.make_concrete_template(name, key=name, signatures=[parts[plain].signature])
-        return template, python_signature, plain, {}
-
-    dispatcher.get_call_template = call_template
-    dispatcher.get_overload = lambda args: parts[tuple(args)].fndesc
-
-
-def _translate(dispatcher: Any, args: tuple[Any, ...]) -> Any:
-    flags: Any = compiler.Flags()
-    dispatcher.targetdescr.options.parse_as_flags(flags, dispatcher.targetoptions)
-    flags.no_compile = True
-    flags.no_cpython_wrapper = True
-    target = dispatcher.targetctx
-    library = _Untouched(target.codegen(), dispatcher.py_func.__qualname__)
-    part = compiler.compile_extra(
-        dispatcher.typingctx,
-        target,
-        dispatcher.py_func,
-        args,
-        None,
-        flags,
-        {},
-        library,
-    )
-    target.insert_user_function(part.fndesc, part.fndesc, [library])
-    return part
-
-
-class _Untouched(JITCodeLibrary):
-    """LLVM code that is only ever linked into other code."""
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True

@@ -34,7 +34,7 @@ def ask(tmp_path):
     """Runs a kernel that calls one in another file, from a small copy of the package."""
     package = tmp_path / "grimmsim"
     (package / "core").mkdir(parents=True)
-    for name in ("kernels", "kernel_cache", "kernel_tuning", "kernel_ahead", "stack"):
+    for name in ("kernels", "kernel_cache", "kernel_tuning", "kernel_compiler", "kernel_ahead", "stack"):
         shutil.copy(Path(grimmsim.__file__).parent / f"core/{name}.py", package / "core")
     for name, text in (("__init__", ""), ("core/__init__", ""), ("caller", CALLER), ("callee", CALLEE.format(1))):
         (package / f"{name}.py").write_text(text)
