@@ -18,5 +18,5 @@ def copied(records: NDArray[Any]) -> NDArray[Any]:
 
 
 def end_to_end(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    """As `np.concatenate`, but by bytes: NumPy compares and copies structured arrays field by field."""
-    return np.frombuffer(bytearray().join([array.tobytes() for array in arrays]), arrays[0].dtype)
+    """As `np.concatenate`, for contiguous arrays, but by bytes: NumPy compares and copies records field by field."""
+    return np.frombuffer(bytearray().join(arrays), arrays[0].dtype)
