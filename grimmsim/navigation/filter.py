@@ -53,7 +53,7 @@ class InsFilter:
 
     def settled_estimate(self, now_ns: int) -> Array:
         """An array of one ESTIMATE of that same instant. Call `estimate` first."""
-        arrays = self._journal.settled(now_ns).arrays
+        arrays = self._journal.settled(now_ns)
         return self.slot.estimate_from(arrays, arrays.solutions["stamp_ns"].item(self.slot.index))
 
     def settled_imu_mount(self, now_ns: int) -> Triple:

@@ -6,9 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from grimmsim.navigation.layout import Arrays
 from grimmsim.navigation.state import InsState, Snapshot
 
 _CHECKPOINT_NS = 500_000_000
+_SPARSE_CHECKPOINT_NS = 2_000_000_000  # until the first rewind, which in most filters never comes
 _FINE_CHECKPOINT_NS = 100_000_000  # for a while after each rewind, since more are then likely
 _FINE_FOR_NS = 2_000_000_000
 
@@ -65,20 +67,16 @@ class Journal:
         self._applied = 0
         self._reached_ns = start_ns
         self._checkpoints: deque[tuple[int, Snapshot]] = deque([(start_ns, state.snapshot())])
+        self._past: deque[tuple[int, Arrays]] = deque([(start_ns, state.copy_arrays())])  # every _CHECKPOINT_NS
+        self._has_rewound = False
         self._fine_until_ns = start_ns
-        self._next_checkpoint_ns = self._checkpoint_after(start_ns)
+        self._next_stop_ns = self._stop_after(start_ns)
         self._forget_ns = start_ns + depth_ns
 
-    @property
-    def oldest_ns(self) -> int:
-        """The earliest time at which an entry can still be applied."""
-        return self._checkpoints[0][0]
-
-    def settled(self, now_ns: int) -> Snapshot:
-        """The state at the latest regular checkpoint that no late entry can change any more. Run until now first."""
+    def settled(self, now_ns: int) -> Arrays:
+        """The state at the latest half second that no late entry can change any more. Run until now first."""
         settled_ns = self._settled_ns(now_ns)
-        settled = (snapshot for stamp_ns, snapshot in reversed(self._checkpoints) if stamp_ns <= settled_ns)
-        return next(settled, self._checkpoints[0][1])
+        return next((arrays for stamp_ns, arrays in reversed(self._past) if stamp_ns <= settled_ns), self._past[0][1])
 
     def add(self, entry: Entry) -> Entry:
         """File an entry. If one with its key is filed already, that one is returned in its place, to be run again."""
@@ -109,11 +107,14 @@ class Journal:
         self._retire_first(self._applied)
 
     def _reach(self, stamp_ns: int) -> None:
-        while self._next_checkpoint_ns <= stamp_ns:
-            self._reached_ns = self._next_checkpoint_ns
-            self._advance(self._reached_ns)
-            self._checkpoints.append((self._reached_ns, self._state.snapshot()))
-            self._next_checkpoint_ns = self._checkpoint_after(self._reached_ns)
+        while (stop_ns := self._next_stop_ns) <= stamp_ns:
+            self._reached_ns = stop_ns
+            self._advance(stop_ns)
+            if stop_ns % _CHECKPOINT_NS == 0 and stop_ns > self._past[-1][0]:
+                self._past.append((stop_ns, self._state.copy_arrays()))
+            if self._has_rewound or stop_ns % _SPARSE_CHECKPOINT_NS == 0:
+                self._checkpoints.append((stop_ns, self._state.snapshot()))
+            self._next_stop_ns = self._stop_after(stop_ns)
         if stamp_ns > self._reached_ns:
             self._reached_ns = stamp_ns
             self._advance(stamp_ns)
@@ -121,13 +122,16 @@ class Journal:
     def _rewind(self, stamp_ns: int) -> None:
         while self._checkpoints[-1][0] > stamp_ns:
             self._checkpoints.pop()
+        while self._past[-1][0] > stamp_ns:
+            self._past.pop()
         self._reached_ns, snapshot = self._checkpoints[-1]
         self._state.restore(snapshot)
         self._applied = bisect_left(self._keys, (self._reached_ns,))
+        self._has_rewound = True
         self._fine_until_ns = stamp_ns + _FINE_FOR_NS
-        self._next_checkpoint_ns = self._checkpoint_after(self._reached_ns)
+        self._next_stop_ns = self._stop_after(self._reached_ns)
 
-    def _checkpoint_after(self, stamp_ns: int) -> int:
+    def _stop_after(self, stamp_ns: int) -> int:
         step_ns = _FINE_CHECKPOINT_NS if stamp_ns < self._fine_until_ns else _CHECKPOINT_NS
         return (stamp_ns // step_ns + 1) * step_ns
 
@@ -135,12 +139,18 @@ class Journal:
         return (now_ns - self._depth_ns) // _CHECKPOINT_NS * _CHECKPOINT_NS
 
     def _forget_before(self, stamp_ns: int) -> None:
-        while len(self._checkpoints) > 1 and self._checkpoints[1][0] <= stamp_ns:
-            self._checkpoints.popleft()
-        self._retire_first(bisect_left(self._keys, (self.oldest_ns,)))
+        _drop_before(self._past, stamp_ns)
+        _drop_before(self._checkpoints, stamp_ns)
+        self._retire_first(bisect_left(self._keys, (self._checkpoints[0][0],)))
 
     def _retire_first(self, count: int) -> None:
         for entry in self._entries[:count]:
             self._retire(entry)
         del self._entries[:count], self._keys[:count]
         self._applied -= count
+
+
+def _drop_before(stamped: deque[tuple[int, Any]], stamp_ns: int) -> None:
+    """Drop all that is older than the last one at or before a stamp."""
+    while len(stamped) > 1 and stamped[1][0] <= stamp_ns:
+        stamped.popleft()

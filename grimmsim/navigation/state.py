@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
+from grimmsim.core.arrays import copied
 from grimmsim.navigation.layout import INS, Arrays
 from grimmsim.records import Array
 
@@ -32,11 +33,6 @@ class Snapshot(NamedTuple):
     memories: list[Array]
     saved: list[Array]  # a copy of each of `memories`
     included: list[Any]
-
-    @property
-    def arrays(self) -> Arrays:
-        """Only to be read."""
-        return Arrays(self.mean, self.covariance, self.saved[0].view(INS), self.process)
 
 
 def as_memory(array: Array) -> Array:
@@ -101,6 +97,11 @@ class InsState:
         covariance = held.covariance.take(kept, axis=1).take(kept, axis=2)
         others = tuple(each for each in self.slots if each is not slot)
         self.hold(Arrays(held.mean[kept], covariance, solutions, held.process.take(kept, axis=1)), others)
+
+    def copy_arrays(self) -> Arrays:
+        """Enough for an estimate of this instant, though not for a rewind to it."""
+        mean, covariance, solutions, process = self.arrays
+        return Arrays(mean.copy(), covariance.copy(), copied(solutions), process.copy())
 
     def snapshot(self) -> Snapshot:
         mean, covariance, _, process = self.arrays

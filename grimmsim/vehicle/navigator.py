@@ -17,7 +17,7 @@ from grimmsim.specs import ZERO, Triple, VehicleSpec
 from grimmsim.vehicle.config import AgentConfig
 from grimmsim.vehicle.filters import make_filter
 
-_SPARE_IMU_NS = 2 * NS_PER_S  # kept beyond the deepest rewind, for checkpoints and the time between scans
+_SPARE_IMU_NS = 4 * NS_PER_S  # kept beyond the deepest rewind, for checkpoints and the time between scans
 
 
 class Navigator:
