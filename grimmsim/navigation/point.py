@@ -168,14 +168,20 @@ def describe(arrays: PlainArrays, vehicle: int, stamp_ns: int, estimates: Array)
     put_vector(estimate["accel_bias"], 0, vector_at(mean, at + ACCEL_BIAS))
     put_vector(estimate["gyro_bias"], 0, vector_at(mean, at + GYRO_BIAS))
 
-    for axis in range(3):
-        jacobian[6 + axis, at + ATTITUDE + axis] = 1.0
-    seen = np.zeros(jacobian.shape)
-    for part in range(len(covariance)):
-        add_product(seen, 1.0, jacobian, covariance[part])
     claimed = estimate["covariance"]
     claimed[:] = 0.0
-    add_product_with_transpose(claimed, jacobian, seen)
+    if stamp_ns == ins["stamp_ns"] and vector_at(ins["lever_arm"], 0) == centre:  # J only picks the first nine states
+        for part in range(len(covariance)):
+            for i in range(9):
+                for j in range(9):
+                    claimed[i, j] += covariance[part, at + i, at + j]
+    else:
+        for axis in range(3):
+            jacobian[6 + axis, at + ATTITUDE + axis] = 1.0
+        seen = np.zeros(jacobian.shape)
+        for part in range(len(covariance)):
+            add_product(seen, 1.0, jacobian, covariance[part])
+        add_product_with_transpose(claimed, jacobian, seen)
     add_point_noise(claimed, ins, centre, stamp_ns)
     if lacks_gps(ins):
         _add_curvature(claimed, 0)

@@ -51,7 +51,7 @@ def advance(arrays: PlainArrays, vehicle: int, samples: Array, until_ns: int) ->
     """The prediction: take in one vehicle's IMU samples from its solution's stamp up to and including `until_ns`.
 
     `samples` is (n, IMU_COLUMNS), in body axes. For each, `_integrate` moves the solution and  P <- F P F' + Q,  with F
-    as in `_apply_transition` and Q as in `_add_noise`. Other slots stand still, but their cross terms follow.
+    as in `_transform` and Q as in `_add_noise`. Other slots stand still, but their cross terms follow.
     """
     mean, covariance, solutions, process = arrays
     ins = solutions[vehicle]
@@ -208,52 +208,67 @@ def _step_linear_states(mean: Array, ins: Row, process: Array, dt: float) -> Non
 
 @kernel
 def _transform(p: Array, ins: Row, process: Array, attitude: Matrix, motion: _Motion, dt: float) -> None:
-    """P <- F P F', by applying the sparse F to the rows and then to the columns."""
-    _apply_transition(p, ins, process, attitude, motion, dt)
-    _apply_transition(p.T, ins, process, attitude, motion, dt)
+    """P <- F P F'.  F first moves the slot's position, velocity and attitude, and then its later states.
+
+    P is symmetric, so of those nine columns only the corner where they cross the nine rows needs working out.
+    """
+    at = ins["offset"]
+    _apply_transition(p, 0, len(p), ins, attitude, motion, dt)
+    _apply_transition(p.T, at, at + ACCEL_BIAS, ins, attitude, motion, dt)
+    _mirror_rows(p, _index(at))
+    _step_linear_errors(p, ins, process, dt)
 
 
 @kernel
-def _apply_transition(m: Array, ins: Row, process: Array, attitude: Matrix, motion: _Motion, dt: float) -> None:
-    """M <- F M, in place, for M (N, k) and one step of the error dynamics
+def _mirror_rows(p: Array, at: int) -> None:
+    """Copy the nine rows from `at` on to those columns."""
+    for j in range(len(p)):
+        if not at <= j < at + ACCEL_BIAS:
+            for k in range(ACCEL_BIAS):
+                p[j, at + k] = p[at + k, j]
 
-        d/dt position = velocity
-        d/dt velocity = -[C f x] (attitude + C mount) - C accel_bias
-        d/dt attitude = -C (gyro_bias + w x mount)
 
-    The later states go as in `_step_linear_states`. Each row reads only rows after it, which are still unchanged.
+@kernel
+def _apply_transition(m: Array, first: int, end: int, ins: Row, attitude: Matrix, motion: _Motion, dt: float) -> None:
+    """M <- F M, in place, for the columns of M from `first` to `end`, and one step of the error dynamics
+
+    d/dt position = velocity
+    d/dt velocity = -[C f x] (attitude + C mount) - C accel_bias
+    d/dt attitude = -C (gyro_bias + w x mount)
     """
-    at = ins["offset"]
-    c0 = scale(attitude[0], dt)
-    c1 = scale(attitude[1], dt)
-    c2 = scale(attitude[2], dt)
+    at, mount_state = ins["offset"], ins["mount_state"]
+    turn = (scale(attitude[0], dt), scale(attitude[1], dt), scale(attitude[2], dt))
     force_nav, rate = motion
-    fx, fy, fz = scale(force_nav, dt)
-    has_mount = ins["mount_state"] >= 0
-    for j in range(m.shape[1]):
+    kick = scale(force_nav, dt)
+    for j in range(_index(first), end):
         tilt = _column(m, at + ATTITUDE, j)
         accel_bias = _column(m, at + ACCEL_BIAS, j)
         gyro_bias = _column(m, at + GYRO_BIAS, j)
         velocity = _column(m, at + VELOCITY, j)
         imu_tilt = tilt
-        if has_mount:
-            mount = _column(m, at + ins["mount_state"], j)
+        if mount_state >= 0:
+            mount = _column(m, at + mount_state, j)
             imu_tilt = add(tilt, rotate(attitude, mount))
             gyro_bias = add(gyro_bias, cross(rate, mount))
-        tilted_force = cross(imu_tilt, (fx, fy, fz))
-        velocity_step = subtract(tilted_force, rotate((c0, c1, c2), accel_bias))
+        velocity_step = subtract(cross(imu_tilt, kick), rotate(turn, accel_bias))
         travel = scale(add(velocity, scale(velocity_step, 0.5)), dt)
         _put_column(m, at + POSITION, j, add(_column(m, at + POSITION, j), travel))
         _put_column(m, at + VELOCITY, j, add(velocity, velocity_step))
-        _put_column(m, at + ATTITUDE, j, subtract(tilt, rotate((c0, c1, c2), gyro_bias)))
-    for i in range(at + ACCEL_BIAS, at + ins["size"]):
-        row = _index(i)
-        retention = _retention(process[DECAY, i], dt)
-        for j in range(m.shape[1]):
-            m[row, j] *= retention
-        if process[RATE_STATE, i] >= 0:
-            for j in range(m.shape[1]):
-                m[row, j] += m[at + int(process[RATE_STATE, i]), j] * dt
+        _put_column(m, at + ATTITUDE, j, subtract(tilt, rotate(turn, gyro_bias)))
+
+
+@kernel
+def _step_linear_errors(p: Array, ins: Row, process: Array, dt: float) -> None:
+    """Move each row and column of P as `_step_linear_states` does its state, whose rate is a later one, yet unmoved."""
+    at = ins["offset"]
+    for i in range(_index(at + ACCEL_BIAS), at + ins["size"]):
+        rate, step = (_index(at + int(process[RATE_STATE, i])), dt) if process[RATE_STATE, i] >= 0 else (i, 0.0)
+        if process[DECAY, i] != 0.0 or step != 0.0:
+            retention = _retention(process[DECAY, i], dt)
+            corner = retention**2 * p[i, i] + step * (2.0 * retention * p[i, rate] + step * p[rate, rate])
+            for j in range(len(p)):
+                p[i, j] = p[j, i] = retention * p[i, j] + step * p[rate, j]
+            p[i, i] = corner
 
 
 @kernel

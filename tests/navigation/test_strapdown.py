@@ -72,6 +72,20 @@ def test_noise_grows_as_its_closed_forms_say_at_any_rate(rate_hz):
     assert state.mean[wander] == pytest.approx(np.exp(-2), rel=1e-3)
 
 
+def test_the_covariance_of_decaying_states_and_their_rates_is_f_p_f():
+    imu = ImuSpec(10, TriadSpec(0.01, 0.0, 1.0), TriadSpec(0.0, 0.0, 1.0))
+    slot = slot_of(imu, Start(0, np.zeros(3), np.zeros(3), np.zeros(3), 0, 0, 0, 0))
+    slot.add_block(Block([1.0] * 3, time_s=2.0, rates=[1, 2, -1]))
+    slot.add_block(Block([1.0] * 2, rates=[1, -1]))
+    state, root = slot.state.arrays, np.random.default_rng(1).normal(size=(20, 20))
+    state.covariance[0] = before = root @ root.T
+    transition = np.diag([*[np.exp(-0.05)] * 3, 1, 1]) + np.diag([0.1, 0.1, 0, 0.1], 1)
+    after = step(state, [[1e8, 0, 0, GRAVITY_MPS2, 0, 0, 0]]).covariance[0]
+    np.testing.assert_allclose(after[15:, 15:], transition @ before[15:, 15:] @ transition.T, atol=1e-3)
+    np.testing.assert_allclose(after[15:, 8], transition @ (before[15:, 8] - 0.1 * before[15:, 14]), atol=1e-3)
+    np.testing.assert_allclose(after, after.T, atol=1e-12)
+
+
 @pytest.mark.slow
 def test_the_strapdown_agrees_with_pyins_within_what_the_earths_rotation_explains():
     pyins = pytest.importorskip("pyins")
