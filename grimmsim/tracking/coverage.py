@@ -70,16 +70,17 @@ def is_seen(beams: Array, bodies: Array, place: complex, margin_m: float) -> boo
 @kernel
 def is_shaded(origin: complex, bodies: Array, place: complex, margin_m: float) -> bool:
     """Whether the line from a scanner to a place passes a body, taken half of `margin_m` larger on every side."""
-    sight = place - origin
-    range_m = math.sqrt(sight.real**2 + sight.imag**2)
-    to_sight = sight.conjugate() * (1.0 / max(range_m, 1e-9))
-    for body in bodies:
+    to_sight = (place - origin).conjugate()  # turns the line on to the real axis, and scales all by its length
+    range_m2 = to_sight.real**2 + to_sight.imag**2
+    range_m = math.sqrt(range_m2)
+    shaded = False
+    for k in range(len(bodies)):
+        body = bodies[k]
         centre = (body["centre"] - origin) * to_sight
-        if 0.0 < centre.real < range_m:
-            askew = abs((body["heading"] * to_sight).imag)
-            if abs(centre.imag) < body["half_width_m"] + askew * body["half_length_m"] + 0.5 * (1.0 + askew) * margin_m:
-                return True
-    return False
+        reach = range_m * (body["half_width_m"] + 0.5 * margin_m)
+        reach += abs((body["heading"] * to_sight).imag) * (body["half_length_m"] + 0.5 * margin_m)
+        shaded |= (centre.real > 0.0) & (centre.real < range_m2) & (abs(centre.imag) < reach)
+    return shaded
 
 
 @kernel

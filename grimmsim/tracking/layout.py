@@ -7,7 +7,7 @@ from scipy.special import chdtri
 
 from grimmsim.records import MAX_BEAMS, Array
 from grimmsim.specs import RadarSpec
-from grimmsim.tracking.coverage import beam_rows
+from grimmsim.tracking.coverage import PLACED_BEAM, beam_rows, place_beams
 from grimmsim.tracking.settings import MAX_MODELS, ModelSettings, TrackerSettings
 
 # A model's state, relative to the observer's centre and in its body axes.
@@ -69,7 +69,8 @@ SETUP = np.dtype(
         ("lever", "f8", 2),
         ("yaw", "f8"),
         ("near_face", "i8"),
-        ("beams", "f8", (MAX_BEAMS, 5)),  # as in a HEADER; those that it lacks have no range
+        ("beam_count", "i8"),
+        ("beams", PLACED_BEAM, MAX_BEAMS),  # in body axes
         ("detection_probability", "f8"),
         ("log_clutter", "f8", 2),  # density of false returns, without and with range rate
         ("dt", "f8"),
@@ -105,7 +106,8 @@ def make_setups(settings: TrackerSettings, radars: tuple[RadarSpec, ...]) -> Arr
     setups["period_s"] = [1 / radar.rate_hz for radar in radars]
     for setup, radar in zip(setups, radars, strict=True):
         setup["lever"], setup["yaw"], setup["near_face"] = radar.lever_arm_body[:2], radar.yaw_rad, radar.near_face
-        setup["beams"][: len(radar.beams)] = beam_rows(radar)
+        setup["beam_count"] = len(radar.beams)
+        setup["beams"][: len(radar.beams)] = place_beams(np.array(beam_rows(radar)), 0j, 1 + 0j, 0.0)
         setup["detection_probability"] = min(max(radar.detection_probability, 1e-3), _MOST_DETECTION)
         density = max(radar.clutter_per_scan, _LEAST_CLUTTER_PER_SCAN) / _coverage_m_rad(radar)
         setup["log_clutter"] = math.log(density), math.log(density / CLUTTER_RATE_SPAN_MPS)

@@ -7,7 +7,7 @@ import numpy as np
 from grimmsim.core.kernels import kernel
 from grimmsim.records import AZIMUTH, RANGE, RANGE_RATE, Array, Row
 from grimmsim.tracking.assignment import best_assignment
-from grimmsim.tracking.coverage import is_covered, place_beams
+from grimmsim.tracking.coverage import is_covered
 from grimmsim.tracking.imm import Return, blend, combine, correct, propagate, read_return, switching_over, weigh
 from grimmsim.tracking.layout import LIVE, X, Y
 from grimmsim.tracking.life import note_return, report_tracks, review_tracks, start_tracks
@@ -52,7 +52,7 @@ def predict_tracks(setup: Row, step: Step, lives: Array, modes: Array, count: in
     switching = switching_over(setup, size)
     axes = complex(math.cos(setup["turn"]), -math.sin(setup["turn"]))
     spare = len(modes) - 1
-    beams = place_beams(setup["beams"], 0j, 1 + 0j, 0.0)
+    beams = setup["beams"][: setup["beam_count"]]
     for track in range(count):
         life = lives[track]
         life["source"] = -1
@@ -110,16 +110,18 @@ def log_odds(setup: Row, lives: Array, modes: Array, count: int, returns: Array)
 @kernel
 def take_nearest(setup: Row, lives: Array, modes: Array, returns: Array, odds: Array, confirmed: bool) -> None:
     """Update the confirmed or the tentative tracks, each with at most one of the returns that are still free."""
-    gains, waiting = np.empty(odds.shape), 0
+    waiting = 0
+    for track in range(len(odds)):
+        waiting += (lives[track]["id"] > 0) == confirmed
+    if waiting == 0:
+        return
+    gains = np.empty(odds.shape)
     log_miss = math.log(1 - setup["detection_probability"] * setup["gate_probability"])
     for track in range(len(odds)):
         wanted = (lives[track]["id"] > 0) == confirmed
-        waiting += wanted
         for row in range(len(returns)):
             gated = wanted and odds[track, row] > -math.inf
             gains[track, row] = max(odds[track, row] - log_miss, _LEAST_GAIN) if gated else 0.0
-    if waiting == 0:
-        return
     for track in range(len(odds)):
         if lives[track]["source"] >= 0:
             for other in range(len(odds)):

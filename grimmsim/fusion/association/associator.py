@@ -218,12 +218,14 @@ def _hear(
                 _look(look, candidates[: find_candidates(look, candidates)])
             peer["looked_ns"] = me["stamp_ns"]
         for direction in range(2):
-            match = matches[count]
-            match["direction"] = direction
-            if _match(memory, peer, (theirs, placed), timing_s, match):
-                match["message"] = message
-                match["peer"] = peer_rows[message]
+            if peer["best"] < 0 and peer["last_locked"][direction] == 0:  # as for most senders
+                continue
+            match, searched = matches[count], theirs if direction == SENDER_SEES_ME else placed
+            match["direction"], match["message"], match["peer"] = direction, message, peer_rows[message]
+            if _find_match(model, me, peer, hypotheses[peer["best"]], searched, timing_s, match):
                 count += wants_matches
+                if match["track"] == peer["last_locked"][direction]:
+                    note_claim(model, me, peer, searched[match["index"]], direction, timing_s)
     return count
 
 
@@ -282,25 +284,14 @@ def _any_near(model: Row, tracks: Array, vehicle: Row, timing_s: float) -> bool:
 
 
 @kernel
-def _match(memory: Memory, peer: Row, searched: tuple[Array, Array], timing_s: float, match: Row) -> bool:
-    """As `_find_match`, among the tracks that are searched in its direction. A track that was locked makes a claim."""
-    models, _, peers, _ = memory
+def _find_match(model: Row, me: Row, peer: Row, hypothesis: Row, tracks: Array, timing_s: float, match: Row) -> bool:
+    """Complete a MATCH of the given direction, if there is one. A lock ends when it has failed the gate too often.
+
+    `hypothesis` is the PEER's best, and is not read if it has none.
+    """
     direction = match["direction"]
-    if not _find_match(memory, peer, searched[direction], timing_s, match):
-        return False
-    if match["track"] == peer["last_locked"][direction]:
-        note_claim(models[0], peers[ME], peer, searched[direction][match["index"]], direction, timing_s)
-    return True
-
-
-@kernel
-def _find_match(memory: Memory, peer: Row, tracks: Array, timing_s: float, match: Row) -> bool:
-    """Complete a MATCH of the given direction, if there is one. A lock ends when it has failed the gate too often."""
-    models, _, peers, hypotheses = memory
-    model, direction = models[0], match["direction"]
-    observer, subject = (peer, peers[ME]) if direction == SENDER_SEES_ME else (peers[ME], peer)
+    observer, subject = (peer, me) if direction == SENDER_SEES_ME else (me, peer)
     if peer["best"] >= 0:
-        hypothesis = hypotheses[peer["best"]]
         index = _index_of(tracks, hypothesis["tracks"][direction])
         if index >= 0:
             track = tracks[index]
@@ -351,10 +342,11 @@ def note_claim(model: Row, me: Row, peer: Row, track: Row, direction: int, timin
 @kernel
 def _index_of(tracks: Array, track_id: int) -> int:
     """Of the track with this id, or -1."""
+    found = -1
     for index in range(len(tracks)):
         if tracks[index]["id"] == track_id:
-            return index
-    return -1
+            found = index
+    return found
 
 
 @kernel

@@ -67,11 +67,18 @@ def make_peers(radios: int, index: int) -> Array:
 @kernel
 def row_for(peers: Array, sender: int, position: complex, stamp_ns: int) -> int:
     """The sender's row. A newcomer takes a free one, or a silent or further peer's with no lock; -1 if none."""
+    first = row = 1 + sender % (len(peers) - 1)
+    while peers[row]["sender"] != sender:
+        row = row + 1 if row + 1 < len(peers) else 1
+        if row == first:
+            break
+    return row if peers[row]["sender"] == sender else _admit(peers, sender, position, stamp_ns)
+
+
+@kernel
+def _admit(peers: Array, sender: int, position: complex, stamp_ns: int) -> int:
+    """The row that is given to a newcomer, or -1."""
     rows = len(peers) - 1
-    for step in range(rows):
-        row = 1 + (sender + step) % rows
-        if peers[row]["sender"] == sender:
-            return row
     chosen = -1
     furthest = squared(position - peers[ME]["position"])
     for step in range(rows):

@@ -26,6 +26,7 @@ OBJECT = np.dtype(
         ("variance", "f8"),  # of its place in the picture, on each axis, from the bearing and the observer's heading
         ("speed_variance", "f8"),  # on each axis
         ("density", "f8"),  # of objects that move much like it, per metre of lane
+        ("support", "f8"),  # the odds of its matches, as `pattern_of` sums them for one shift
         ("is_firm", "?"),  # another scanner that looks there should have it too
     ],
     align=True,
@@ -69,7 +70,7 @@ def make_picture(model: Row, vehicle: Row, tracks: Array, beams: Array) -> Pictu
         point = complex(track["state"][0], track["state"][1])
         velocity = complex(track["state"][3], track["state"][4])
         speed_mps = math.sqrt(squared(velocity))
-        heading = velocity / speed_mps if speed_mps > model["along_spread_mps"] else vehicle["heading"]
+        heading = velocity * (1.0 / speed_mps) if speed_mps > model["along_spread_mps"] else vehicle["heading"]
         sight = complex(track["sight"][0], track["sight"][1])
         depth_m = face_depth(sight * heading.conjugate(), model["half_length_m"], model["half_width_m"])
         each["centre"] = point + depth_m * sight if track["near_face"] else point
@@ -153,7 +154,8 @@ def pattern_of(model: Row, mine: Picture, theirs: Picture, shift: Shift, own: in
     An object gives the odds of its matches, plus `unmatched_share` if it is in the other's plain view, or else plus 1.
     Matches are correlated, and so are misses: n of either count as n / (1 + (n - 1) object_correlation).
     """
-    support = np.zeros(len(theirs.objects))
+    for b in theirs.objects:
+        b["support"] = 0.0
     matches = misses = 0
     gained = lost = information = 0.0
     pull = velocity_pull = 0j
@@ -177,12 +179,12 @@ def pattern_of(model: Row, mine: Picture, theirs: Picture, shift: Shift, own: in
                 continue
             pair_odds = weight * match_peak(model, a, b, shift.variance)
             odds += pair_odds
-            support[j] += pair_odds
+            b["support"] += pair_odds
             if weight > least_weight and a["is_firm"] and b["is_firm"]:
                 pair_variance = spread + 0.5 * model["half_width_m"] ** 2
                 information += 1.0 / pair_variance
-                pull += apart / pair_variance
-                velocity_pull += error.velocity / pair_variance
+                pull += apart * (1.0 / pair_variance)
+                velocity_pull += error.velocity * (1.0 / pair_variance)
                 variance = min(variance, pair_variance)
                 speed_variance = min(speed_variance, a["speed_variance"] + b["speed_variance"])
         if odds >= 1.0:
@@ -193,9 +195,9 @@ def pattern_of(model: Row, mine: Picture, theirs: Picture, shift: Shift, own: in
             lost += math.log(min(model["unmatched_share"] + odds, 1.0))
     for j in range(len(theirs.objects)):
         b = theirs.objects[j]
-        if j != other and support[j] < 1.0 and b["is_firm"] and sees(model, mine, b["centre"] - shift.position):
+        if j != other and b["support"] < 1.0 and b["is_firm"] and sees(model, mine, b["centre"] - shift.position):
             misses += 1
-            lost += math.log(min(model["unmatched_share"] + support[j], 1.0))
+            lost += math.log(min(model["unmatched_share"] + b["support"], 1.0))
     correlation = model["object_correlation"]
     gained /= 1.0 + (matches - 1) * correlation
     lost /= 1.0 + (misses - 1) * correlation

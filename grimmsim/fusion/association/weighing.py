@@ -420,7 +420,7 @@ def _mixture(look: Look, rows: Array, odds: Array, centre: complex, covariance: 
             total += probability
             offset += probability * apart
             spread = plus(spread, outer(apart, probability))
-    offset /= total
+    offset *= 1.0 / total
     return Mixture(min(total, 1.0), centre + offset, plus(scaled(spread, 1.0 / total), outer(offset, -1.0)))
 
 
