@@ -102,6 +102,14 @@ def test_the_reach_of_an_arc_holds_at_its_risk_where_a_gaussian_level_does_not(s
     assert np.mean(abs(errors) > sigmas * np.sqrt(variance)) > 5e-3
 
 
+def test_the_level_holds_when_the_base_and_the_rover_have_both_lost_their_yaw():
+    """On this seed they are 1 and 0.6 rad off after 150 s, so the rover's own axes are not the road's."""
+    keys = {"duration_s": 170, "vehicles.rover.gps.outages": [{"start_s": 30, "end_s": 170}]}
+    rover = grimmsim.run(grimmsim.load(WORLDS / "long-outage.yaml", keys), 501).estimates.query("vehicle == 'rover'")
+    assert (rover.cross_m.abs() > 3.3 * rover.sigma_cross_m).mean() > 0.05
+    assert not is_misleading(rover[rover.phase == "outage"]).any()
+
+
 def dragged(keys=None, **spoof):
     gps = {"preset": "automotive", "spoof": {"start_s": 18, "ramp_mps": [0.5, 0]} | spoof}
     return grimmsim.run(grimmsim.load(WORLDS / "witnessed.yaml", PLAIN | {"vehicles.car.gps": gps} | (keys or {})), 1)

@@ -9,29 +9,41 @@ from grimmsim.geometry.planar import block, dot, quadratic
 from grimmsim.records import I_SEE_SENDER, SENDER_SEES_ME, Array
 
 _STEPS = 16  # on each side of the arc
+_TURN_RAD = 0.25  # between the directions that are tried for an axis
 
 
 @kernel
 def cover_arcs(peers: Array, witnesses: Array, sigmas: float, covers: Array) -> bool:
     """Widen a COVER of a solution that rests on these senders. Returns whether that passes its own Gaussian level.
 
-    The sender that is surest on each axis stands for them all.
+    The vehicle's own yaw may be as uncertain, so each axis stands for all the directions in which it may truly lie.
     """
     me = peers[ME]
+    turns = int(min(sigmas * math.sqrt(me["yaw_variance"]), 0.5 * math.pi) / _TURN_RAD)
     widened = False
-    for axis, unit in enumerate((me["heading"], 1j * me["heading"])):
-        variance = quadratic(block(me["covariance"], 0, 0), unit)
-        reach_m = math.inf
-        for witness in witnesses:
-            peer = peers[witness["peer"]]
-            for direction, observer in ((SENDER_SEES_ME, peer), (I_SEE_SENDER, me)):
-                if peer["last_locked"][direction] != 0 and not peer["excluded"]:
-                    arm = me["position"] - peer["position"]
-                    reach_m = min(reach_m, arc_reach_m(arm, observer["yaw_variance"] + 0.0, unit, variance, sigmas))
-        if sigmas * math.sqrt(variance) < reach_m < math.inf:
-            covers[0]["reach_m"][axis] = max(covers[0]["reach_m"][axis], reach_m)
-            widened = True
+    for axis in range(2):
+        for turn in range(-turns, turns + 1):
+            unit = me["heading"] * cmath.rect(1.0, 0.5 * math.pi * axis + _TURN_RAD * turn)
+            variance = quadratic(block(me["covariance"], 0, 0), unit)
+            reach_m = _least_reach_m(peers, witnesses, unit, variance, sigmas)
+            if sigmas * math.sqrt(variance) < reach_m < math.inf:
+                covers[0]["reach_m"][axis] = max(covers[0]["reach_m"][axis], reach_m)
+                widened = True
     return widened
+
+
+@kernel
+def _least_reach_m(peers: Array, witnesses: Array, unit: complex, variance: float, sigmas: float) -> float:
+    """The sender that is surest in a direction stands for them all. It is infinite if none is locked."""
+    me = peers[ME]
+    reach_m = math.inf
+    for witness in witnesses:
+        peer = peers[witness["peer"]]
+        for direction, observer in ((SENDER_SEES_ME, peer), (I_SEE_SENDER, me)):
+            if peer["last_locked"][direction] != 0 and not peer["excluded"]:
+                arm = me["position"] - peer["position"]
+                reach_m = min(reach_m, arc_reach_m(arm, observer["yaw_variance"] + 0.0, unit, variance, sigmas))
+    return reach_m
 
 
 @kernel
