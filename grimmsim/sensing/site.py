@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from grimmsim.motion.scene import Scene
     from grimmsim.sensing.gnss.constellation import Sky
     from grimmsim.sensing.lane_camera.markings import Markings
+    from grimmsim.sensing.scanner.simulator import ScannerBank
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Site:
     road: "Road | None" = None
     duration_s: float = 0.0  # of the run
     markings: "Markings | None" = None
+    scanners: dict[tuple[float, int], "ScannerBank"] = field(default_factory=dict)  # the latest, by rate and slots
 
     @property
     def name(self) -> str:

@@ -29,7 +29,7 @@ _CLUTTER_SPEED_MPS = 20.0  # clutter's range rate is uniform within this of zero
 
 SCANNER = np.dtype(
     [
-        *((name, "i8") for name in ("key", "vehicle", "beam_count")),
+        *((name, "i8") for name in ("key", "vehicle", "first_ns", "last_ns", "beam_count")),
         *((name, "i8") for name in ("near_face", "occlusion", "sees_outlines", "faces_one_way")),
         *((name, "f8") for name in ("forward_m", "left_m", "yaw_rad", "reach_m", "min_visible_m")),
         *((name, "f8") for name in ("range_sigma_fraction", "range_rate_sigma_mps")),

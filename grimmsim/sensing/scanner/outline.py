@@ -23,6 +23,8 @@ from grimmsim.records import Array
     OUTLINE_COLUMNS,
 ) = range(12)
 
+HIDDEN = -1  # in place of a count of shadows: one covers the whole vehicle, as for most in traffic
+
 
 @kernel
 def trace_outline(outlines: Array, row: int) -> bool:
@@ -47,17 +49,15 @@ def trace_outline(outlines: Array, row: int) -> bool:
 
 @kernel
 def find_shadows(outlines: Array, count: int, row: int, shadows: Array) -> int:
-    """List the angles over which other vehicles hide this one, measured from its BEARING, and say how many."""
+    """List the angles over which others hide this vehicle, from its BEARING, and say how many, or HIDDEN."""
     found = 0
     for other in range(count):
         offset = _short_way(outlines[other, BEARING] - outlines[row, BEARING])
         right = max(offset + outlines[other, RIGHT], outlines[row, RIGHT])
         left = min(offset + outlines[other, LEFT], outlines[row, LEFT])
         if other != row and right < left and _is_nearer(outlines, other, row, (right + left) / 2):
-            is_whole = right == outlines[row, RIGHT] and left == outlines[row, LEFT]
-            if is_whole:  # as for most vehicles in traffic; no other shadow then matters
-                shadows[0, 0], shadows[0, 1] = right, left
-                return 1
+            if right == outlines[row, RIGHT] and left == outlines[row, LEFT]:
+                return HIDDEN
             shadows[found, 0], shadows[found, 1] = right, left
             found += 1
     return found

@@ -1,12 +1,15 @@
 """A simulated radar, lidar or camera: the vehicles that it sees, with noise, misses and clutter."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
+from grimmsim.core.arrays import end_to_end
 from grimmsim.core.kernels import kernel
 from grimmsim.core.noise import stream_key, subkey
 from grimmsim.motion.neighbours import within_unsorted
+from grimmsim.motion.scene import Scene
 from grimmsim.motion.truth import POSITION, VELOCITY, YAW, YAW_RATE
 from grimmsim.records import RANGE, RETURN_COLUMNS, SLOT, Array, Row, Scan
 from grimmsim.sensing.carrier import name_keys
@@ -24,6 +27,7 @@ from grimmsim.sensing.scanner.outline import (
     DISTANCE,
     HALF_LENGTH,
     HALF_WIDTH,
+    HIDDEN,
     LEFT,
     NEAR_FACE,
     OUTLINE_COLUMNS,
@@ -42,6 +46,8 @@ from grimmsim.sensing.source import Reading
 _CLUTTER = -1  # in place of a vehicle's index
 FREE = -2  # a slot that nothing holds
 
+Traffic = tuple[Array, Array, Array, Array]  # at an instant: truth, the index of neighbours, sizes, and keys of names
+
 
 class SimulatedRadar(SimulatedSource):
     """A Source of scans, each in order of measured range.
@@ -58,71 +64,142 @@ class SimulatedRadar(SimulatedSource):
         if settings.mount_sigma_deg:
             self.drawn_yaw_deg = site.draws("mount", name).normal(0.0, settings.mount_sigma_deg)
             self._scanner["yaw_rad"] += math.radians(self.drawn_yaw_deg)
-        self._scene = site.scene
-        self._name_keys = name_keys(tuple(site.names))
-        self._holders = np.full(settings.slots or 0, FREE, np.int64)
+        first_ns, last_ns = site.span_ns
+        self._scanner["first_ns"], self._scanner["last_ns"] = first_ns, min(last_ns, np.iinfo(np.int64).max)
+        alike = settings.rate_hz, settings.slots or 0
+        if alike not in site.scanners or site.scanners[alike].has_begun:
+            site.scanners[alike] = ScannerBank(site.scene, name_keys(tuple(site.names)), settings.slots or 0)
+        self._bank = site.scanners[alike]
+        self._row = self._bank.add(self._scanner)
 
     def measure(self, time_ns: int, stamp_ns: int) -> Reading:
-        returns, targets = self._returns_at(time_ns)
+        returns, targets = self._bank.scan(self._row, time_ns)
         return Reading(Scan(stamp_ns, self.site.number, returns), None, targets)
 
-    def _returns_at(self, time_ns: int) -> tuple[Array, Array]:
+
+class ScannerBank:
+    """Scanners of one rate and one count of slots. The first that is read at an instant has all that are there scan.
+
+    So they are read together, instant by instant. One that is fitted after the first scan goes into a new bank.
+    """
+
+    def __init__(self, scene: Scene, name_keys: Array, slots: int) -> None:
+        self._scene = scene
+        self._name_keys = name_keys
+        self._slots = slots
+        self._added: list[Array] = []
+        self._time_ns = -1
+        self._room = [np.empty((1, RETURN_COLUMNS)), np.empty(1, np.int64)]  # for returns and targets; it grows
+
+    @property
+    def has_begun(self) -> bool:
+        return self._time_ns >= 0
+
+    def add(self, scanner: Array) -> int:
+        """Take an array of one SCANNER, and give it a row."""
+        self._added.append(scanner)
+        return len(self._added) - 1
+
+    @cached_property
+    def holders(self) -> Array:
+        """For each scanner and slot: the vehicle that holds it, or FREE."""
+        return np.full((len(self._added), self._slots), FREE, np.int64)
+
+    @cached_property
+    def _scanners(self) -> Array:
+        return end_to_end(self._added)
+
+    def traffic(self, time_ns: int) -> Traffic:
         scene = self._scene
-        truth, neighbours = scene.at(time_ns), scene.neighbours(time_ns)
-        return _scan(self._scanner, self._holders, truth, neighbours, scene.sizes, self._name_keys, time_ns)
+        return scene.at(time_ns), scene.neighbours(time_ns), scene.sizes, self._name_keys
+
+    def scan(self, row: int, time_ns: int) -> tuple[Array, Array]:
+        """One scanner's returns, and the vehicle behind each."""
+        if time_ns != self._time_ns:
+            self._scan_all(time_ns)
+        own = slice(self._edges[row], self._edges[row + 1])
+        return self._returns[own], self._targets[own]
+
+    def _scan_all(self, time_ns: int) -> None:
+        assert time_ns > self._time_ns
+        self._time_ns = time_ns
+        traffic, edges = self.traffic(time_ns), np.zeros(len(self._added) + 1, np.int64)
+        done = 0
+        while (done := _scan(self._scanners, self.holders, traffic, time_ns, done, edges, *self._room)) < len(
+            self._added
+        ):
+            self._room = [np.concatenate([each, each]) for each in self._room]
+        self._edges: list[int] = edges.tolist()
+        returns, targets = self._room
+        self._returns, self._targets = returns[: self._edges[-1]].copy(), targets[: self._edges[-1]].copy()
 
 
 @kernel
 def _scan(
-    scanners: Array, holders: Array, truth: Array, neighbours: Array, sizes: Array, keys: Array, time_ns: int
-) -> tuple[Array, Array]:
-    """One scan's returns, and the vehicle behind each."""
-    scanner = scanners[0]
-    own = truth[scanner["vehicle"]]
-    cos, sin = math.cos(own[YAW]), math.sin(own[YAW])
-    arm_east = cos * scanner["forward_m"] - sin * scanner["left_m"]
-    arm_north = sin * scanner["forward_m"] + cos * scanner["left_m"]
-    east, north = own[POSITION] + arm_east, own[POSITION + 1] + arm_north
-    east_mps, north_mps = own[VELOCITY] - own[YAW_RATE] * arm_north, own[VELOCITY + 1] + own[YAW_RATE] * arm_east
+    scanners: Array,
+    holders: Array,
+    traffic: Traffic,
+    time_ns: int,
+    done: int,
+    edges: Array,
+    returns: Array,
+    targets: Array,
+) -> int:
+    """Scan with each scanner after those that are `done`, while there is room, and say how many are done then.
 
-    vehicles = np.empty(len(truth), np.int64)
-    count = within_unsorted(neighbours, east, north, scanner["reach_m"], vehicles)
-    outlines = np.empty((count, OUTLINE_COLUMNS))
-    count = _survey(scanner, truth, sizes, east, north, own[YAW] + scanner["yaw_rad"], vehicles, outlines)
-
-    scan_key = subkey(scanner["key"], time_ns)
-    clutter_key = subkey(scan_key, 0)
-    clutter = count_clutter(scanner["clutter_per_scan"], clutter_key)
-    returns, targets = np.empty((count + clutter, RETURN_COLUMNS)), np.empty(count + clutter, np.int64)
-    shadows = np.empty((count + 2, 2))
-    seen = in_view = 0
-    for row in range(count):
-        vehicle = vehicles[row]
-        range_m = outlines[row, NEAR_FACE if scanner["near_face"] else DISTANCE]
-        beam, width_m = _first_beam(scanner, outlines, count, row, range_m, shadows)
-        if beam < 0:
+    Scanner k fills `returns`, and `targets` with the vehicle behind each, from `edges[k]` up to `edges[k + 1]`.
+    """
+    truth, neighbours, sizes, keys = traffic
+    vehicles, outlines = np.empty(len(truth), np.int64), np.empty((len(truth), OUTLINE_COLUMNS))
+    shadows = np.empty((len(truth) + 2, 2))
+    for number in range(done, len(scanners)):
+        scanner = scanners[number]
+        first = stop = edges[number + 1] = edges[number]
+        if not scanner["first_ns"] <= time_ns <= scanner["last_ns"]:
             continue
-        vehicles[in_view] = vehicle
-        in_view += 1
-        # A turning target's near face moves across the line of sight, so its range rate is that of its centre.
-        other = truth[vehicle]
-        range_rate = (
-            (other[POSITION] - east) * (other[VELOCITY] - east_mps)
-            + (other[POSITION + 1] - north) * (other[VELOCITY + 1] - north_mps)
-        ) / outlines[row, DISTANCE]
-        key = subkey(scan_key, keys[vehicle])
-        if draw_echo(scanner, beam, range_m, range_rate, outlines[row, BEARING], width_m, key, returns[seen]):
-            targets[seen] = vehicle
-            seen += 1
-    for number in range(clutter):
-        add_clutter(scanner, subkey(subkey(scan_key, 1), number), returns[seen])
-        targets[seen] = _CLUTTER
-        seen += 1
-    sort_by_range(returns, targets, seen)
-    if len(holders):
-        seen = min(seen, len(holders))
-        _assign_slots(holders, vehicles[:in_view], targets[:seen], returns)
-    return returns[:seen], targets[:seen]
+        own = scanner["vehicle"]
+        cos, sin = math.cos(truth[own, YAW]), math.sin(truth[own, YAW])
+        arm_east = cos * scanner["forward_m"] - sin * scanner["left_m"]
+        arm_north = sin * scanner["forward_m"] + cos * scanner["left_m"]
+        east, north = truth[own, POSITION] + arm_east, truth[own, POSITION + 1] + arm_north
+        east_mps = truth[own, VELOCITY] - truth[own, YAW_RATE] * arm_north
+        north_mps = truth[own, VELOCITY + 1] + truth[own, YAW_RATE] * arm_east
+        count = within_unsorted(neighbours, east, north, scanner["reach_m"], vehicles)
+        yaw = truth[own, YAW] + scanner["yaw_rad"]
+        count = _survey(scanner, truth, sizes, east, north, yaw, vehicles[:count], outlines)
+
+        scan_key = subkey(scanner["key"], time_ns)
+        clutter = count_clutter(scanner["clutter_per_scan"], subkey(scan_key, 0))
+        if first + count + clutter > len(targets):
+            return number
+        in_view = 0
+        for row in range(count):
+            vehicle = vehicles[row]
+            range_m = outlines[row, NEAR_FACE if scanner["near_face"] else DISTANCE]
+            beam, width_m = _first_beam(scanner, outlines, count, row, range_m, shadows)
+            if beam < 0:
+                continue
+            vehicles[in_view] = vehicle
+            in_view += 1
+            # A turning target's near face moves across the line of sight, so its range rate is that of its centre.
+            range_rate = (
+                (truth[vehicle, POSITION] - east) * (truth[vehicle, VELOCITY] - east_mps)
+                + (truth[vehicle, POSITION + 1] - north) * (truth[vehicle, VELOCITY + 1] - north_mps)
+            ) / outlines[row, DISTANCE]
+            key = subkey(scan_key, keys[vehicle])
+            if draw_echo(scanner, beam, range_m, range_rate, outlines[row, BEARING], width_m, key, returns[stop]):
+                targets[stop] = vehicle
+                stop += 1
+        for each in range(clutter):
+            add_clutter(scanner, subkey(subkey(scan_key, 1), each), returns[stop])
+            targets[stop] = _CLUTTER
+            stop += 1
+        sort_by_range(returns[first:], targets[first:], stop - first)
+        if holders.shape[1]:
+            stop = min(stop, first + holders.shape[1])
+            _assign_slots(holders[number], vehicles[:in_view], targets[first:stop], returns[first:])
+        edges[number + 1] = stop
+    return len(scanners)
 
 
 @kernel
@@ -132,7 +209,7 @@ def _survey(
     """Describe each of `vehicles` in the sensor's frame, keep those that may matter, and say how many."""
     cos, sin = math.cos(yaw), math.sin(yaw)
     count = 0
-    for place in range(len(outlines)):
+    for place in range(len(vehicles)):
         vehicle = vehicles[place]
         to_east, to_north = truth[vehicle, POSITION] - east, truth[vehicle, POSITION + 1] - north
         x, y = cos * to_east + sin * to_north, cos * to_north - sin * to_east
@@ -158,6 +235,8 @@ def _first_beam(
 ) -> tuple[int, float]:
     """The first beam that sees a vehicle, or -1, and the width that it sees (NaN where vehicles are points)."""
     shadow_count = find_shadows(outlines, count, row, shadows) if scanner["occlusion"] else 0
+    if shadow_count == HIDDEN:
+        return -1, math.nan
     for beam in range(scanner["beam_count"]):
         half_angle = scanner["beams"][beam, BEAM_HALF_ANGLE]
         if range_m > scanner["beams"][beam, BEAM_RANGE]:

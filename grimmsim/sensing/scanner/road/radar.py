@@ -14,7 +14,7 @@ from grimmsim.sensing.scanner.road.roadside import ROADSIDE, roadside_returns
 from grimmsim.sensing.scanner.road.verge import NO_VERGE, VergeArrays, verge_at
 from grimmsim.sensing.scanner.road.view import view_from
 from grimmsim.sensing.scanner.settings import RadarSettings
-from grimmsim.sensing.scanner.simulator import FREE, SimulatedRadar, sort_by_range
+from grimmsim.sensing.scanner.simulator import FREE, SimulatedRadar, Traffic, sort_by_range
 from grimmsim.sensing.site import Site
 from grimmsim.sensing.source import Reading
 
@@ -36,12 +36,13 @@ class RoadRadar(SimulatedRadar):
             threshold = -NormalDist().inv_cdf(min(max(beside.ghost_share, 1e-15), 1 - 1e-15))
             key = subkey(key, 1)
             roadside = np.array([(subkey(key, 0), subkey(key, 1), threshold, beside.ghost_time_s)], ROADSIDE)
-        self._radar = self._scanner, lasting, roadside, self._holders
+        self._errors = lasting, roadside
 
     def measure(self, time_ns: int, stamp_ns: int) -> Reading:
-        scene = self._scene
-        traffic = scene.at(time_ns), scene.neighbours(time_ns), scene.sizes, self._name_keys
-        returns, targets = _add_road(self._radar, self._verge, traffic, self._returns_at(time_ns), time_ns)
+        bank = self._bank
+        plain = bank.scan(self._row, time_ns)
+        radar = self._scanner, *self._errors, bank.holders[self._row]
+        returns, targets = _add_road(radar, self._verge, bank.traffic(time_ns), plain, time_ns)
         return Reading(Scan(stamp_ns, self.site.number, returns), None, targets)
 
 
@@ -49,7 +50,7 @@ class RoadRadar(SimulatedRadar):
 def _add_road(
     radar: tuple[Array, Array, Array, Array],
     verge: VergeArrays,
-    traffic: tuple[Array, Array, Array, Array],
+    traffic: Traffic,
     plain: tuple[Array, Array],
     time_ns: int,
 ) -> tuple[Array, Array]:
