@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cache, partial
-from itertools import takewhile
 
 from grimmsim.core.timebase import NS_PER_S, to_ns
 from grimmsim.motion.overlap import Overlap
@@ -12,7 +11,7 @@ from grimmsim.records import IMU_STAMP, Array, Scan
 from grimmsim.sensing.source import MeasurementSource, Reading
 from grimmsim.simulation.identities import Identities
 from grimmsim.simulation.rig import SensorFeed
-from grimmsim.simulation.rounds import Rounds
+from grimmsim.simulation.rounds import Process, Rounds
 from grimmsim.simulation.timeline import Stage, Timeline
 from grimmsim.vehicle.agent import Agent, Parts
 from grimmsim.world.agents import agent_config, radio_config
@@ -95,28 +94,36 @@ class Engine:
         for stage, sources in ((Stage.GPS, rig.sources), (Stage.RADAR, rig.scanners)):
             for rank, source in enumerate(sources):
                 latency_ns = scan_latency_ns if stage == Stage.RADAR else source.latency_ns
-                measure = partial(self._measure, vehicle, source, stage, latency_ns)
-                instants = takewhile(lambda time_ns: time_ns <= rig.span_ns[1], source.instants())
-                self._rounds[stage].every(instants, measure, vehicle, rank)
+                self._rounds[stage].start(self._measure(vehicle, source, stage, latency_ns), vehicle, rank)
 
     def _start(self, vehicle: int, _: int) -> None:
         rig = self.feed.rigs[vehicle]
         self.agents[vehicle].start(rig.start)
         self._last_ns[vehicle] = rig.span_ns[1]
 
-    def _measure(self, vehicle: int, source: MeasurementSource, stage: Stage, latency_ns: int, time_ns: int) -> None:
-        if time_ns > self.feed.rigs[vehicle].span_ns[1]:  # it left after this was scheduled
-            return
-        reading = source.measure(time_ns, self.clocks[vehicle].stamp(time_ns))
-        for observe in self.on_reading:
-            observe(vehicle, reading, time_ns)
-        if latency_ns:
-            self._rounds[stage].at(time_ns + latency_ns, partial(self._hand_over, vehicle, reading), vehicle)
-        else:
-            self._hand_over(vehicle, reading, time_ns)
+    def _measure(self, vehicle: int, source: MeasurementSource, stage: Stage, latency_ns: int) -> Process:
+        rig, clock = self.feed.rigs[vehicle], self.clocks[vehicle]
+        for time_ns in source.instants():
+            yield time_ns
+            if time_ns > rig.span_ns[1]:  # of live traffic, that is known only now
+                return
+            stamp_ns = clock.stamp(time_ns)
+            reading = source.measure(time_ns, stamp_ns)
+            yield None
+            for observe in self.on_reading:
+                observe(vehicle, reading, time_ns)
+            if latency_ns:
+                self._rounds[stage].start(self._hand_over_at(vehicle, reading, time_ns + latency_ns), vehicle)
+            else:
+                self._hand_over(vehicle, reading, time_ns, stamp_ns)
 
-    def _hand_over(self, vehicle: int, reading: Reading, time_ns: int) -> None:
-        agent, now_ns = self.agents[vehicle], self.clocks[vehicle].stamp(time_ns)
+    def _hand_over_at(self, vehicle: int, reading: Reading, time_ns: int) -> Process:
+        yield time_ns
+        yield None
+        self._hand_over(vehicle, reading, time_ns, self.clocks[vehicle].stamp(time_ns))
+
+    def _hand_over(self, vehicle: int, reading: Reading, time_ns: int, now_ns: int) -> None:
+        agent = self.agents[vehicle]
         if type(reading.record) is Scan:
             if odometry := agent.take_scan(reading.record, now_ns):
                 for observe in self.on_reading:

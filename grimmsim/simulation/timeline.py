@@ -73,11 +73,11 @@ class Timeline:
 
     def every(self, instants: Iterable[int], stage: Stage, action: Action, vehicle: int = 0, rank: int = 0) -> None:
         """Run an action at each of some ascending instants. `rank` orders one vehicle's events within a stage."""
-        self._env.process(self._repeat(instants, _priority(stage, vehicle, rank), action))
+        self._env.process(self._repeat(instants, priority(stage, vehicle, rank), action))
 
     def at(self, time_ns: int, stage: Stage, action: Action, vehicle: int = 0, rank: int = 0) -> None:
         """Run an action once, now or later."""
-        event = _Instant(self._env, time_ns - self.now_ns, _priority(stage, vehicle, rank))
+        event = _Instant(self._env, time_ns - self.now_ns, priority(stage, vehicle, rank))
         event.callbacks.append(lambda _: action(time_ns))
 
     def pace(self, on_event: Callable[[int, float], None]) -> None:
@@ -87,7 +87,7 @@ class Timeline:
     def run(self, until_ns: int | None = None, before: Stage = Stage.MOTION) -> None:
         """Run to the end, or else stop at an instant with the stages from `before` on still to come."""
         if until_ns is not None and until_ns < self.end_ns:
-            self._env.run(_Instant(self._env, until_ns - self.now_ns, _priority(before, _REST, 0)))
+            self._env.run(_Instant(self._env, until_ns - self.now_ns, priority(before, _REST, 0)))
         elif self.now_ns < self.end_ns:
             self._env.run(until=self.end_ns)
 
@@ -101,5 +101,5 @@ class Timeline:
             action(time_ns)
 
 
-def _priority(stage: Stage, vehicle: int, rank: int) -> int:
+def priority(stage: Stage, vehicle: int, rank: int) -> int:
     return (stage << 32) + (vehicle << 8) + rank
