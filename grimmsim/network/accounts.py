@@ -46,14 +46,16 @@ def count_sent(accounts: Array, links: Array, arrivals_ns: Array, sent_ns: Array
 
 
 @kernel
-def count_arrivals(accounts: Array, links: Array, sent_ns: Array, arrivals_ns: Array, uses: Array) -> Array:
-    """Count deliveries, given in order of arrival, and return the age of information just before each.
+def count_arrivals(
+    accounts: Array, order: Array, links: Array, sent_ns: Array, arrivals_ns: Array, uses: Array
+) -> Array:
+    """Count the deliveries that `order` lists by arrival, and return the age of information just before each.
 
     Age is the time since the freshest delivered message was sent: a sawtooth, whose area is summed here.
     A message with no use was not delivered, and is passed over.
     """
     ages_ns = np.full(len(links), np.nan)
-    for at in range(len(uses)):
+    for at in order:
         if uses[at] < 0:
             continue
         link, now = links[at], float(arrivals_ns[at])

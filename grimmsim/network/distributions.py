@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,13 +61,19 @@ class LossTimes:
         lost = np.flatnonzero(arrivals_ns < 0)
         senders, receivers = link_ends[links[lost]].astype(np.int64).T
         keys = (sent_ns[lost] // _LOSS_STEP_NS * len(self._names) + receivers) * len(CAUSES) - 1 - arrivals_ns[lost]
-        self._keys.append(np.unique(keys[~self._is_beacon[senders]]))
+        self._keys.append(_distinct(keys[~self._is_beacon[senders]]))
 
     def table(self) -> Table:
-        places, causes = np.divmod(np.unique(np.concatenate(self._keys)), len(CAUSES))
+        places, causes = np.divmod(_distinct(np.concatenate(self._keys)), len(CAUSES))
         steps, receivers = np.divmod(places, len(self._names))
         columns = {"time_s": steps * _LOSS_STEP_NS / NS_PER_S, "receiver": receivers, "cause": causes}
         return Table(columns, {"receiver": self._names, "cause": tuple(CAUSES.values())})
+
+
+def _distinct(keys: Array) -> Array:
+    """As `np.unique`, for keys from 0 up. That hashes them first, and takes several times as long."""
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) > 0]
 
 
 class SpellsInReach:
@@ -111,6 +118,17 @@ def _find_spells(
             message += 1
 
 
+class AgeEvents(NamedTuple):
+    """Messages as they bear on the age of information."""
+
+    times_ns: Array  # of the arrival, or for a message that never arrived, of sending
+    links: Array
+    sent_ns: Array
+    since_ns: Array  # when its link came into reach
+    uses: Array  # -1 for one that never arrived
+    distances_m: Array
+
+
 class AgeDistribution:
     """For how much of the time the age on a link is above each of some ages x.
 
@@ -123,12 +141,9 @@ class AgeDistribution:
         self._links = LinkMemory(_LINK_COLUMNS)
         self._ends = np.zeros((len(_AGES_S), 2))
 
-    def count(
-        self, links: Array, sent_ns: Array, since_ns: Array, times_ns: Array, delivered: Array, distances_m: Array
-    ) -> None:
-        """Take messages in order of `times_ns`: the arrival of one that was delivered, else when it was sent."""
-        memory = self._links.covering(links.max(initial=0) + 1)
-        _count_ages(self._ends, memory, links, sent_ns, since_ns, times_ns, delivered, distances_m)
+    def count(self, events: AgeEvents, order: Array) -> None:
+        """Take the events that `order` lists, which is by time."""
+        _count_ages(self._ends, self._links.covering(events.links.max(initial=0) + 1), events, order)
 
     def table(self) -> Table:
         counts, sums_s = np.cumsum(self._ends[::-1], axis=0)[::-1].T
@@ -147,17 +162,10 @@ def age_percentiles(ages: Table) -> dict[str, float]:
 
 
 @kernel
-def _count_ages(
-    ends: Array,
-    memory: Array,
-    links: Array,
-    sent_ns: Array,
-    since_ns: Array,
-    times_ns: Array,
-    delivered: Array,
-    distances_m: Array,
-) -> None:
-    for at, link in enumerate(links):
+def _count_ages(ends: Array, memory: Array, events: AgeEvents, order: Array) -> None:
+    times_ns, links, sent_ns, since_ns, uses, distances_m = events
+    for at in order:
+        link = links[at]
         if not memory[link, _SEEN] or since_ns[at] > memory[link, _SINCE]:
             memory[link, _SEEN] = 1.0
             memory[link, _SINCE] = memory[link, _FRESHEST] = since_ns[at]
@@ -165,7 +173,7 @@ def _count_ages(
             _note_end(ends, (times_ns[at] - memory[link, _FRESHEST]) * SECONDS_PER_NS, 1.0)
             _note_end(ends, (memory[link, _LAST_EVENT] - memory[link, _FRESHEST]) * SECONDS_PER_NS, -1.0)
         memory[link, _LAST_EVENT] = times_ns[at]
-        if delivered[at]:
+        if uses[at] >= 0:
             memory[link, _FRESHEST] = max(memory[link, _FRESHEST], sent_ns[at])
 
 

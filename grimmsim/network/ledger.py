@@ -18,7 +18,14 @@ from grimmsim.network.accounts import (
     links_table,
     radios_table,
 )
-from grimmsim.network.distributions import AgeDistribution, DeliveryByDistance, LossTimes, SpellsInReach, channel_table
+from grimmsim.network.distributions import (
+    AgeDistribution,
+    AgeEvents,
+    DeliveryByDistance,
+    LossTimes,
+    SpellsInReach,
+    channel_table,
+)
 from grimmsim.network.load import OfferedLoad
 from grimmsim.network.medium.protocol import Fleet
 from grimmsim.network.message_log import NO_BATCH, MessageBatch, messages_table
@@ -46,17 +53,6 @@ class Posting(NamedTuple):
     uses: Array  # for each delivery; its receiver writes here
 
 
-class _Events(NamedTuple):
-    """Messages as they bear on the age of information."""
-
-    times_ns: Array  # of the arrival, or for a message that never arrived, of sending
-    links: Array
-    sent_ns: Array
-    since_ns: Array  # when its link came into reach
-    uses: Array
-    distances_m: Array
-
-
 class Ledger:
     """The use of a message is final `settle_after_ns` after its arrival."""
 
@@ -75,7 +71,7 @@ class Ledger:
         self._losses = LossTimes(self._names, fleet.is_beacon)
         self._open: list[Posting] = []
         self._rows_until_settling = _ROWS_AT_ONCE
-        self._uncounted = _Events(*(np.zeros(0, kind) for kind in ("i8", "i4", "i8", "i8", "i1", "f4")))
+        self._uncounted = AgeEvents(*(np.zeros(0, kind) for kind in ("i8", "i4", "i8", "i8", "i1", "f4")))
         self._pieces: list[MessageBatch] | None = [] if keep_messages else None
 
     def open_links(self, messages: Messages) -> None:
@@ -130,7 +126,7 @@ class Ledger:
         self._losses.count(self._accounts[:, [SENDER, RECEIVER]], piece.links, sent_ns, piece.arrivals_ns)
         times_ns = np.where(piece.uses >= 0, piece.arrivals_ns, sent_ns)
         since_ns = self._since_ns(postings, piece) if count else sent_ns
-        fresh = _Events(times_ns, piece.links, sent_ns, since_ns, piece.uses, piece.distances_m)
+        fresh = AgeEvents(times_ns, piece.links, sent_ns, since_ns, piece.uses, piece.distances_m)
         self._count_ages(fresh, min([horizon_ns, *(min(each.times_ns) for each in self._open)]))
 
     def _since_ns(self, postings: Sequence[Posting], piece: MessageBatch) -> Array:
@@ -138,15 +134,14 @@ class Ledger:
         senders = np.concatenate([posting.senders for posting in postings])
         return self._spells.since_ns(piece, frame_counts, senders, self._accounts[:, SENDER].astype(np.int64))
 
-    def _count_ages(self, fresh: _Events, safe_ns: int) -> None:
+    def _count_ages(self, fresh: AgeEvents, safe_ns: int) -> None:
         """Age needs events in order of time, so those wait that a message sent from `safe_ns` on might overtake."""
-        columns = [np.concatenate(both) for both in zip(self._uncounted, fresh, strict=True)]
-        order = np.argsort(columns[0], kind="stable")
-        safe = np.count_nonzero(columns[0] < safe_ns)
-        ready = _Events(*(column[order[:safe]] for column in columns))
-        self._uncounted = _Events(*(column[order[safe:]] for column in columns))
-        count_arrivals(self._accounts, ready.links, ready.sent_ns, ready.times_ns, ready.uses)
-        self._ages.count(ready.links, ready.sent_ns, ready.since_ns, ready.times_ns, ready.uses >= 0, ready.distances_m)
+        events = AgeEvents(*map(np.concatenate, zip(self._uncounted, fresh, strict=True)))
+        order = np.argsort(events.times_ns, kind="stable")
+        safe = np.count_nonzero(events.times_ns < safe_ns)
+        self._uncounted = AgeEvents(*(column[order[safe:]] for column in events))
+        count_arrivals(self._accounts, order[:safe], events.links, events.sent_ns, events.times_ns, events.uses)
+        self._ages.count(events, order[:safe])
 
     def _gather(self, postings: Sequence[Posting]) -> MessageBatch:
         def joined(field: str) -> Array:

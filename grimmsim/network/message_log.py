@@ -67,9 +67,6 @@ def _seconds(times_ns: Array, known: Array) -> Array:
 
 
 def _ages_s(log: MessageBatch, sent_ns: Array, link_count: int) -> Array:
-    ages_s, accounts = np.full(len(sent_ns), np.nan), np.zeros((link_count, ACCOUNT_COLUMNS))
-    order = np.argsort(log.arrivals_ns, kind="stable")
-    for rows in np.array_split(order, 1 + len(order) // 100_000):  # in parts, to hold little memory
-        ages_ns = count_arrivals(accounts, log.links[rows], sent_ns[rows], log.arrivals_ns[rows], log.uses[rows])
-        ages_s[rows] = ages_ns / NS_PER_S
-    return ages_s
+    accounts, order = np.zeros((link_count, ACCOUNT_COLUMNS)), np.argsort(log.arrivals_ns, kind="stable")
+    ages_ns = count_arrivals(accounts, order, log.links, sent_ns, log.arrivals_ns, log.uses)
+    return np.divide(ages_ns, NS_PER_S, out=ages_ns)

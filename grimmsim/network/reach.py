@@ -8,7 +8,7 @@ import numpy as np
 from grimmsim.core.kernels import kernel
 from grimmsim.core.noise import stream_key, subkey
 from grimmsim.errors import InputError
-from grimmsim.motion.neighbours import build_index, within
+from grimmsim.motion.neighbours import build_index, within_unsorted
 from grimmsim.motion.scene import Scene
 from grimmsim.motion.truth import ALONG, POSITION, TRUTH_COLUMNS, YAW
 from grimmsim.network.protocol import Messages
@@ -97,7 +97,7 @@ def _listeners(
                 found[count] = targets[at]
                 count += 1
     elif not math.isnan(truth[sender, POSITION]):
-        for at in range(within(index, truth[sender, POSITION], truth[sender, POSITION + 1], radius_m, found)):
+        for at in range(within_unsorted(index, truth[sender, POSITION], truth[sender, POSITION + 1], radius_m, found)):
             if found[at] != sender and nodes[found[at], _HAS_RADIO]:
                 found[count] = found[at]
                 count += 1
@@ -117,17 +117,21 @@ def _pair_up(
     link_count: int,
 ) -> tuple[Array, Array, int]:
     """A counting sort by receiver: one pass finds each receiver's share of the output, and a second fills it."""
-    found, places = np.empty(len(nodes), np.int64), np.zeros(len(nodes) + 1, np.int64)
-    for sender in senders:
-        for at in range(_listeners(sender, truth, index, radius_m, nodes, targets, found)):
-            places[found[at] + 1] += 1
+    found, places = np.empty(len(senders) * len(nodes), np.int64), np.zeros(len(nodes) + 1, np.int64)
+    edges = np.zeros(len(senders) + 1, np.int64)  # of each sender's part of `found`
+    for row in range(len(senders)):
+        edges[row + 1] = edges[row] + _listeners(
+            senders[row], truth, index, radius_m, nodes, targets, found[edges[row] :]
+        )
+    for at in range(edges[-1]):
+        places[found[at] + 1] += 1
     for receiver in range(len(nodes)):
         places[receiver + 1] += places[receiver]
 
     fields, distances_m = np.empty((_PAIR_FIELDS, places[-1]), np.int64), np.empty(places[-1])
     for row in range(len(senders)):
         sender = senders[row]
-        for at in range(_listeners(sender, truth, index, radius_m, nodes, targets, found)):
+        for at in range(edges[row], edges[row + 1]):
             receiver = found[at]
             if numbers[sender, receiver] == 0:
                 link_count += 1
