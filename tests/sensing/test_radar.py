@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -168,3 +169,28 @@ def test_vehicles_that_drive_through_each_other_give_no_nan(scans, drive, keys):
 def test_a_limit_beyond_every_beam_is_refused():
     with pytest.raises(ValueError, match="can only limit the 'beams', which reach 174"):
         RadarSettings(beams=[{"max_range_m": 174, "fov_deg": 20}], max_range_m=250)
+
+
+def test_scanners_that_scan_together_give_what_each_would_alone(scene_of, drive, readings):
+    motions = [drive(20 * number, 3.5 * (number % 2), 20 - number) for number in range(6)]
+    kinds = [{}, {"slots": 2}, {"rate_hz": 10}, {}, {}, {}]
+    settings = [RadarSettings(**{"rate_hz": 20, "slots": 8, "clutter_per_scan": 3} | keys) for keys in kinds]
+    spans_ns = [(0, 10**9)] * 3 + [(2 * 10**8, 10**9), (0, 3 * 10**8), (5 * 10**8, 10**9)]
+
+    def fitted(site, vehicle):
+        return SimulatedRadar(settings[vehicle], replace(site, vehicle=vehicle, limits_ns=spans_ns[vehicle]))
+
+    site = Site(scene_of(*motions), "abcdef", 1)
+    radars, together = [fitted(site, vehicle) for vehicle in range(5)], [[] for _ in motions]
+    for time_ns in range(0, 10**9, 5 * 10**7):
+        if time_ns == spans_ns[5][0]:  # as in live traffic
+            radars.append(fitted(site, 5))
+        for radar, found in zip(radars, together, strict=False):
+            if time_ns in set(radar.instants()):
+                found.append(radar.measure(time_ns, time_ns))
+    for vehicle, found in enumerate(together):
+        alone = readings(fitted(Site(scene_of(*motions), "abcdef", 1), vehicle), 1)
+        assert len(found) == len(alone) > 0
+        for one, other in zip(found, alone, strict=True):
+            np.testing.assert_array_equal(one.record.returns, other.record.returns)
+            np.testing.assert_array_equal(one.targets, other.targets)
