@@ -105,3 +105,9 @@ def test_a_lane_beyond_the_centre_of_a_bend_is_refused():
 def test_a_bad_maneuver_is_refused_with_its_cause(maneuvers, cause):
     with pytest.raises(ValidationError, match=cause):
         ScriptedMotion(maneuvers=[{"at_s": 1, "duration_s": 4, **each} for each in maneuvers])
+
+
+def test_a_first_instant_that_the_clock_rounds_down_reads_no_knot_that_is_not_there():
+    motion = Scripted(ScriptedMotion(lane=1, start_m=70, enter_s=1.0000000003), Road(BEND), SEDAN)
+    motion._knots = np.array([[0.0, 0.0], [np.nan, np.nan]])[:1]  # as it begins, with NaN in the memory beyond
+    assert motion.sample(np.array([1.0]))[0, ALONG] == pytest.approx(70)

@@ -91,7 +91,7 @@ def _sample(pieces: Array, table: Array, constants: Array, knots: Array, times_s
         (distance, speed, accel, jerk), _ = scripted_travel(table, constants[_SPEED], time_s)
         if len(knots):
             steps = (time_s - constants[_FIRST_S]) / constants[_KNOT_STEP_S]
-            if steps >= len(knots) - 1:
+            if max(steps, 0.0) >= len(knots) - 1:  # the clock may round its first instant to before the first knot
                 return _NEEDS_KNOTS
             distance += _gain(knots, steps, constants[_KNOT_STEP_S])
         forward = (constants[_ALONG_AT_ZERO] + distance, speed, accel, jerk)
