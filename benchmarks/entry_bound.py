@@ -20,6 +20,11 @@ wander is not quite Gaussian, so this is a close estimate of the bound, and no e
 
 The default p is the target's: 12 false reds of 2 s in ten hours of `passes`, which has a car in view for 16,000 s.
 The last lines give the same for a car that must be told at a set time after UN R157's cue, 0.375 m of drift.
+
+A second table is of what stands on a bend, and is met by a truck at 90 km/h. By the last moment at which it can stop,
+it must tell a body that is 0.15 m into its path from one in the middle of the next lane. It is told the mount and both
+places across the road. Any rule then errs in 2 Phi(-d / 2) of pairs, by a crash or a false brake. The simulated beam's
+sharp edge would also give a body's extent away; that is left out, since a real beam has none.
 """
 
 import itertools
@@ -41,6 +46,7 @@ NORMALS = norm.ppf((np.arange(200) + 0.5) / 200)[:, None]
 # The sigma of the weave of `passes`, and how many scanners, each with its own errors, see the body.
 CONDITIONS = {"one radar": (0.3 / 2**0.5, 1), "two radars": (0.3 / 2**0.5, 2), "no weave": (0.0, 1)}
 WEAVE_RADPS = 2 * np.pi * 0.13
+SPEED_MPS, STOPPING_M = 25.0, 25.0 * 0.5 + 25.0**2 / (2 * 6)  # with a lag of 0.5 s, at 6 m/s^2
 
 
 class CutIn(NamedTuple):
@@ -124,6 +130,53 @@ def after_the_cue(lateral_mps, after_s):
     return case, cue_s + after_s >= TIMES_S
 
 
+def on_a_bend(body, offset_m, radius_m, gaps_m):
+    """The case, and whether a rear corner is within 10 degrees of ahead. The bend's inside is to the left."""
+    size_m = SIZES_M[body]
+    heading = np.exp(1j * (gaps_m + size_m[0] / 2) / radius_m)
+    centre = 1j * radius_m + 1j * (offset_m - radius_m) * heading
+    corner = centre - heading * complex(*size_m) / 2
+    return CutIn(size_m, centre.real, centre.imag, np.angle(heading)), np.angle(corner) < np.radians(10)
+
+
+def standing_separation(intruder, bystander, side, radius_m, radar):
+    """d, from the echo's place across the line of sight and along it. Each body's place along the road is unknown."""
+    stated, slow = radar
+    gaps_m = np.arange(stated.beams[0].max_range_m, STOPPING_M, -SPEED_MPS * 0.05)
+    offsets_m = side * (SIZES_M["semi-truck"][1] / 2 - 0.15 + SIZES_M[intruder][1] / 2), side * LANE_M
+    cases, in_view = zip(*map(on_a_bend, (intruder, bystander), offsets_m, [radius_m] * 2, [gaps_m] * 2), strict=True)
+    is_seen = np.any(in_view, axis=0)
+    places = np.array([case.forward_m + 1j * case.offset_m + echoes(case, slow.wander_sigma_m) for case in cases])
+    places, range_m = places[:, :, is_seen], gaps_m[is_seen]
+    places /= np.exp(1j * np.angle(places[1].mean(axis=0)))
+    lags_s, ones = (range_m[:, None] - range_m) / SPEED_MPS, np.ones(len(range_m))
+    wander_m = np.sqrt(places.imag.var(axis=1).mean(axis=0))
+    across = np.diag((range_m * stated.azimuth_sigma_rad) ** 2)
+    across += np.outer(range_m, range_m) * slow.azimuth_sigma_rad**2 * drifting(lags_s, slow.time_s)
+    across += np.outer(wander_m, wander_m) * drifting(lags_s, slow.wander_time_s)
+    along = np.diag(ones * stated.range_sigma_m**2) + slow.range_sigma_m**2 * drifting(lags_s, slow.time_s)
+    along += (slow.wander_sigma_m * 0.58) ** 2 * drifting(lags_s, slow.wander_time_s)
+    moved = places[0].mean(axis=0) - places[1].mean(axis=0)
+    down_the_road = np.exp(1j * range_m / (2 * radius_m))
+    moved, unknown = (np.r_[each.imag, each.real] for each in (moved, down_the_road))
+    covariance = np.block([[across, 0 * along], [0 * across, along]]) + 100 * np.outer(unknown, unknown)
+    return np.sqrt(moved @ np.linalg.solve(covariance, moved))
+
+
+def print_standing(radar):
+    errs = {
+        f"{radius_m} m, {name}": {
+            f"a {intruder} from a {bystander}": 2
+            * norm.sf(standing_separation(intruder, bystander, side, radius_m, radar) / 2)
+            for intruder, bystander in itertools.product(("sedan", "semi-truck"), repeat=2)
+        }
+        for radius_m in (300, 600)
+        for name, side in (("inside", 1), ("outside", -1))
+    }
+    print("Crashes and false brakes together, at least, %")
+    print((100 * pd.DataFrame(errs)).round().astype(int).to_string())
+
+
 def main():
     parser = seed_parser(__doc__, 30)
     parser.add_argument("--radar", default="on-road", choices=("on-road", "delphi-esr"))
@@ -147,6 +200,7 @@ def main():
         for name, given in CONDITIONS.items()
     }
     print("In time, at most, %", (100 * pd.DataFrame(shares)).round().astype(int).to_string(), sep="\n")
+    print_standing(radar)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """From perception's tracks and objects to bodies beside the vehicle's path."""
 
-import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +11,6 @@ from grimmsim.platoon.ego_path import EgoPath
 from grimmsim.platoon.monitor.view import Placed
 from grimmsim.platoon.surroundings import (
     COASTING_S,
-    OUTLINE_SIGMA_M,
     Contact,
     Echo,
     Key,
@@ -24,15 +22,7 @@ from grimmsim.platoon.surroundings import (
     own_contacts,
 )
 from grimmsim.platoon.trail import Foot
-from grimmsim.records import (
-    AZIMUTH,
-    RANGE,
-    RANGE_RATE,
-    SIGMA_AZIMUTH,
-    SIGMA_RANGE,
-    SIGMA_RANGE_RATE,
-)
-from grimmsim.specs import RadarSpec, SlowErrorSpec, VehicleSpec
+from grimmsim.specs import VehicleSpec
 from grimmsim.tracking.objects.model import NO_OBJECTS
 
 # A change of lane, as `Drift` has it. The values are ours.
@@ -75,9 +65,9 @@ class Bodies:
         for scan, seen, _, mount in self._unread:
             radar, returns = self._vehicle.radars[scan.radar], scan.returns.tolist()
             columns = (seen.tracks[name].tolist() for name in ("id", "source", "state"))
-            for track, source, state in zip(*columns, strict=True):
+            for track, source, (x, y, _, _) in zip(*columns, strict=True):
                 if source >= 0 and track in found and not found[track].kind.stands:
-                    found[track].echo = _echo(radar, mount.sigma_rad, returns[source], state, own.yaw_rate)
+                    found[track].echo = Echo.of(radar, returns[source], complex(x, y), mount.sigma_rad, own.yaw_rate)
         self._unread.clear()
         return found
 
@@ -140,23 +130,3 @@ class Bodies:
             drift = Drift(foot.offset_m, contact.left_variance + contact.echo.white_variance, _FIRST_SIGMA_MPS**2)
         drift.update(foot.offset_m + (contact.echo.step / foot.tangent).imag, contact.echo)
         return drift
-
-
-def _echo(radar: RadarSpec, mount_sigma_rad: float, row: list[float], state: list[float], yaw_rate: float) -> Echo:
-    """A return beside its track's `state`. The errors across the vehicle's axis come of those in range and azimuth."""
-    slow = radar.slow_errors or SlowErrorSpec()
-    lever, sight = complex(*radar.lever_arm_body[:2]), cmath.rect(1, row[AZIMUTH] + radar.yaw_rad)
-    forward_m = row[RANGE] * sight.real
-    white = (forward_m * row[SIGMA_AZIMUTH]) ** 2 + (sight.imag * row[SIGMA_RANGE]) ** 2 + OUTLINE_SIGMA_M**2
-    slow_variance = (forward_m * slow.azimuth_sigma_rad) ** 2 + (sight.imag * slow.range_sigma_m) ** 2
-    wander_variance = slow.wander_sigma_m**2
-    return Echo(
-        step=lever + row[RANGE] * sight - complex(state[0], state[1]),
-        white_variance=white,
-        lasting_variance=slow_variance + wander_variance,
-        mount_variance=(forward_m * mount_sigma_rad) ** 2,
-        lasting_s=slow.wander_time_s if wander_variance > slow_variance else slow.time_s,
-        range_rate_mps=row[RANGE_RATE] + (1j * yaw_rate * lever / sight).real,
-        range_rate_variance=row[SIGMA_RANGE_RATE] ** 2 + slow.range_rate_sigma_mps**2,
-        sight=sight,
-    )

@@ -35,6 +35,12 @@ class Drift:
     ww: float = 0.0
     unseen_s: float = math.inf  # since the last return
 
+    @classmethod
+    def at_rest(cls, echo: Echo, offset_m: float = 0.0) -> "Drift":
+        """Of what stands, and is known only by one return."""
+        lasting = echo.lasting_variance
+        return cls(offset_m, lasting + echo.white_variance, 0.0, dw=-lasting, ww=lasting, unseen_s=0.0)
+
     def predict(self, step_s: float, life_s: float, density_m2ps3: float, known_mps: float = 0.0) -> None:
         """w is carried on by `update`, which is told how it behaves."""
         decay = math.exp(-step_s / life_s)
@@ -51,27 +57,40 @@ class Drift:
         """How many sigmas a return lies from d, were nothing known of w."""
         return abs(offset_m - self.offset_m) / math.sqrt(self.dd + echo.lasting_variance + echo.white_variance)
 
-    def update(self, offset_m: float, echo: Echo) -> None:
-        """Take in a return that puts the body at `offset_m`. One beyond the gate counts for less."""
-        decay = math.exp(-self.unseen_s / echo.lasting_s)
+    def update(self, offset_m: float, echo: Echo) -> float:
+        """Take in a return that puts d at `offset_m`, and give its log likelihood. Beyond the gate it counts less."""
+        self.carry_echo(echo, self.unseen_s)
+        self.unseen_s = 0.0
+        innovation_m = offset_m - self.offset_m - self.echo_m
+        variance = max(self.return_variance(echo), (innovation_m / GATE_SIGMAS) ** 2)
+        d, v, w = self.weigh(variance)
+        self.offset_m += d * innovation_m
+        self.speed_mps += v * innovation_m
+        self.echo_m += w * innovation_m
+        return -(innovation_m**2 / variance + math.log(variance)) / 2
+
+    def carry_echo(self, echo: Echo, step_s: float) -> float:
+        """Carry w on to a return, and give the share of it that has lasted."""
+        decay = math.exp(-step_s / echo.lasting_s)
         self.echo_m *= decay
         self.dw *= decay
         self.vw *= decay
         self.ww = decay**2 * self.ww + (1 - decay**2) * echo.lasting_variance
-        self.unseen_s = 0.0
+        return decay
 
-        innovation_m = offset_m - self.offset_m - self.echo_m
+    def return_variance(self, echo: Echo) -> float:
+        return self.dd + 2 * self.dw + self.ww + echo.white_variance
+
+    def weigh(self, variance: float) -> tuple[float, float, float]:
+        """Shrink the covariance by a return whose innovation has this variance, and give the gains of d, v and w."""
         d, v, w = self.dd + self.dw, self.dv + self.vw, self.dw + self.ww  # each state's covariance with the return
-        variance = max(d + w + echo.white_variance, (innovation_m / GATE_SIGMAS) ** 2)
-        self.offset_m += d / variance * innovation_m
-        self.speed_mps += v / variance * innovation_m
-        self.echo_m += w / variance * innovation_m
         self.dd -= d * d / variance
         self.dv -= d * v / variance
         self.dw -= d * w / variance
         self.vv -= v * v / variance
         self.vw -= v * w / variance
         self.ww -= w * w / variance
+        return d / variance, v / variance, w / variance
 
 
 @dataclass(slots=True)

@@ -22,6 +22,7 @@ from grimmsim.platoon.surroundings import COASTING_S, KEEPING_SIGMA_M, Contact, 
 from grimmsim.platoon.trail import FIT_M, Foot, Pose, Trail
 from grimmsim.records import Array
 from grimmsim.specs import VehicleSpec
+from grimmsim.tracking.mounts.standing import Slide
 
 _CLEAR_M = 0.2  # a member has left once its side is this far from the vehicle's, and is back once they overlap
 _TRAIL_SIGMA_RAD = 0.015  # about a radar's error in bearing, and so the trail's
@@ -53,9 +54,9 @@ class EgoPath:
         lane: OwnLane,
         steers_by_trail: bool,
         behind_m: float = 0.0,
-        leaves_trail: bool = False,
+        slides: Sequence[Slide] = (),
     ) -> None:
-        """The trail is kept for `behind_m` behind the vehicle. `leaves_trail` says that the next steers by its own."""
+        """The trail is kept for `behind_m` behind the vehicle. Given its scanners' `slides`, it keeps `landmarks`."""
         self.lane = lane
         self.has_lapsed = False
         self.is_trail = False  # the path is the trail, and not the lane
@@ -65,8 +66,8 @@ class EgoPath:
         self._vehicle = vehicle
         self._steers_by_trail = steers_by_trail
         self._trail = Trail(behind_m)
-        self._landmarks = Landmarks(vehicle)
-        self._notes_posts = steers_by_trail or leaves_trail
+        self.landmarks = Landmarks(vehicle, slides)
+        self._notes_landmarks = bool(slides)
         self._is_trail_broken = True
         self._is_measured = False
         self._pose = Pose(0j, 1 + 0j)
@@ -95,16 +96,16 @@ class EgoPath:
         return smooth, step_s
 
     def see(self, seen: Perceived) -> None:
-        if self._notes_posts and self._own:
-            self._landmarks.see(seen, self._pose_at(self._own, seen.scan.stamp_ns))
+        if self._notes_landmarks and self._own:
+            self.landmarks.see(seen, self.pose_at(seen.scan.stamp_ns))
 
     def odometry(self, stamp_ns: int) -> Odometry | None:
         """What the member behind needs to steer along the vehicle's path."""
         if self._own is None:
             return None
-        position, heading = self._pose_at(self._own, stamp_ns)
+        position, heading = self.pose_at(stamp_ns)
         course = heading * self.lane.course(self._own)
-        posts = self._landmarks.to_tell(Pose(position, course))
+        posts = self.landmarks.to_tell(Pose(position, course))
         off_trail_m = self.on_trail.offset_m if self._steers_by_trail and self.is_trail else 0.0
         return Odometry(position.real, position.imag, cmath.phase(course), off_trail_m, posts)
 
@@ -117,7 +118,7 @@ class EgoPath:
             self.forget_member()
         else:
             self.member.update(self._own, ahead, seen, self._turn_rad, step_s)
-            self._revise_trail(self.member.revise(self._pose, self._landmarks.passed))
+            self._revise_trail(self.member.revise(self._pose, self.landmarks.passed))
             if ahead.unmeasured_s <= COASTING_S:
                 ahead.settle(self.member.place, self._own)
             self._judge(ahead, ahead.place, seen, step_s)
@@ -182,7 +183,10 @@ class EgoPath:
         curvature = cmath.phase(after.tangent / before.tangent) / max(after.along_m - before.along_m, _BEND_M)
         return Line(foot.offset_m, cmath.phase(self.lane.course(own) / foot.tangent), curvature)
 
-    def _pose_at(self, own: State, stamp_ns: int) -> Pose:
+    def pose_at(self, stamp_ns: int) -> Pose:
+        """In the frame of its odometry, if it goes on as it did at the last `move`."""
+        own = self._own
+        assert own is not None
         since_s = (stamp_ns - own.stamp_ns) * SECONDS_PER_NS
         return self._pose.after(self.lane.course(own) * own.speed * since_s, own.yaw_rate * since_s)
 

@@ -19,6 +19,7 @@ a mixture: of s by the path, and of s by the vehicle's own lane.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from grimmsim.platoon.monitor.view import Placed
@@ -38,20 +39,33 @@ class Entry(NamedTuple):
     enters: float  # and some of its body is in the path within the horizon
 
 
-def entry(
-    placed: Placed, edge_m: float, lane_m: float, horizon_s: float = 0.0, standing_odds: float = STANDING_ASTRAY
-) -> Entry:
+def entry(placed: Placed, edge_m: float, lane_m: float, horizon_s: float = 0.0) -> Entry:
     """`edge_m` is half of the path's width. A body that leaves, stands or is oncoming is taken where it is now.
 
     An oncoming one is past within the horizon, and the slide of its echo from nose to side would pass for a swerve.
     """
-    now = _entry_at(placed, edge_m, lane_m, 0.0, standing_odds)
+    now = _entry_at(placed, edge_m, lane_m, 0.0, STANDING_ASTRAY)
     goes_along = placed.moving_probability >= placed.standing_probability and placed.speed_mps >= -POINTING_MPS
     if not horizon_s or placed.inward_mps <= 0 or not goes_along:
         return now
     nose_s = placed.length_m / 2 / max(math.hypot(placed.speed_mps, placed.lateral_mps), POINTING_MPS)
-    later = _entry_at(placed, edge_m, lane_m, horizon_s + nose_s, standing_odds)
+    later = _entry_at(placed, edge_m, lane_m, horizon_s + nose_s, STANDING_ASTRAY)
     return Entry(max(now.astray, later.astray), max(now.enters, later.enters))
+
+
+def standing_entry(bodies: Iterable[tuple[float, Placed]], edge_m: float, lane_m: float, odds: float) -> float:
+    """P(enters) of what stands, and may be any of these bodies, each with a weight.
+
+    Its place weighs them too, by the likelihood p / lane + N, which is (p / lane) / P(astray).
+    """
+    enters = total = 0.0
+    for weight, body in bodies:
+        found = _entry_at(body._replace(moving_probability=0.0, standing_probability=1.0), edge_m, lane_m, 0.0, odds)
+        if not found.astray:
+            return 0.0
+        enters += weight / found.astray * found.enters
+        total += weight / found.astray
+    return enters / total
 
 
 def _entry_at(placed: Placed, edge_m: float, lane_m: float, after_s: float, standing_odds: float) -> Entry:

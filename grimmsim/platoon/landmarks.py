@@ -1,26 +1,35 @@
-"""The posts that a vehicle passes, placed in the frame of its odometry. Planar vectors are complex numbers.
+"""What stands, placed from all its returns in the frame of the vehicle's odometry. Planar vectors are complex numbers.
 
-An echo wanders over a truck's tail, but a post is a point, and each member sees it from a few metres. So two members
-that have passed one post know how far apart they drove, to a tenth of a metre. Down a string these errors do not add:
-each member's sight of a post enters its own offset and the next one's with opposite signs.
+A tracker lets everything manoeuvre, so it follows an echo's errors. What stands keeps its place, so each thing has a
+`Drift` with no rate, which weighs its returns as if the scanner were mounted as stated. The same weights give its mean
+line of sight, and a scanner that is turned by e has moved it by i e times that. So it is placed by the latest
+estimate of e, and a post's innovations tell `tracking.mounts` of e. That is Friedland's separate-bias filter.
+
+The brake asks here where an obstacle is. The steering asks for posts: an echo wanders over a truck's tail, but a post
+is a point, and each member sees it from a few metres. So two members that have passed one post know how far apart they
+drove, to a tenth of a metre. Down a string these errors do not add: each member's sight of a post enters its own offset
+and the next one's with opposite signs.
 """
 
 import cmath
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from grimmsim.platoon.drift import GATE_SIGMAS
-from grimmsim.platoon.surroundings import CAR, Perceived
+from grimmsim.core.timebase import SECONDS_PER_NS, to_ns
+from grimmsim.platoon.drift import GATE_SIGMAS, Drift
+from grimmsim.platoon.surroundings import CAR, COASTING_S, Echo, Perceived
 from grimmsim.platoon.trail import Pose
-from grimmsim.records import AZIMUTH, RANGE, SIGMA_AZIMUTH, SIGMA_RANGE
+from grimmsim.records import AZIMUTH, RANGE
 from grimmsim.specs import RadarSpec, VehicleSpec
+from grimmsim.tracking.mounts.standing import Slide
 from grimmsim.tracking.mounts.yaw import ScannerYaw
+
+_COASTING_NS = to_ns(COASTING_S)
 
 # All values are ours.
 SAME_M = CAR[1]  # two places of one post lie no further apart
-_SIGHT_M = 60.0  # a return from further off adds next to nothing
-_POST_SIGMA_M = 0.05  # a post is not quite a point
-_MEMORY_S = 30.0  # an error in the slip of a bend, which passes for one of yaw, is outlived in this time
+_REMEMBERED_NS = to_ns(10.0)  # a thing is forgotten so long after its last return
 _KEPT_M, _MOST_TOLD = 80.0, 16  # a post is told of for this far, among no more than these
 
 
@@ -32,73 +41,71 @@ class Post:
 
 
 @dataclass(slots=True)
-class _Sightings:
-    """Weighted means and sums of squares of one track's returns, were the radar mounted as stated.
+class Landmark:
+    """One thing that stands, as the scanner that saw it first has it."""
 
-    A radar that is turned by m puts a return m x too far to the right, where x is its distance ahead of the radar.
-    """
+    radar: RadarSpec
+    drift: Drift  # for its covariance and gains
+    stated_place: complex  # of its echo, were the scanner mounted as stated
+    sight: complex  # from the scanner to that
+    taken_ns: int  # of its last return,
+    row: list[float]  # that return,
+    mount: ScannerYaw  # and what was known then
+    vehicle_probability: float
+    is_passed: bool = False
+    lasting_place: complex = 0j  # the parts of place and sight that are put down to an error that lasts
+    lasting_sight: complex = 0j
 
-    place: complex
-    weight: float = 0.0
-    sight: complex = 0j  # from the radar to the return
-    xx: float = 0.0  # of x about its mean,
-    xy: float = 0.0  # and of that times the distance to the left
-    vehicle_probability: float = 0.0
+    @property
+    def place(self) -> complex:
+        return self.stated_place + 1j * self.mount.error_rad * self.sight
 
-    def add(self, place: complex, sight: complex, heading: complex, weight: float) -> None:
-        self.weight += weight
-        share = weight / self.weight
-        x, y = ((sight - self.sight) / heading).real, ((place - self.place) / heading).imag
-        self.xx += weight * (1 - share) * x * x
-        self.xy += weight * (1 - share) * x * y
-        self.place += share * (place - self.place)
-        self.sight += share * (sight - self.sight)
+    @property
+    def variance(self) -> float:
+        """Of `place`, across the vehicle's path."""
+        return self.drift.dd + abs(self.mount.sigma_rad * self.sight) ** 2
 
+    @property
+    def is_post(self) -> bool:
+        return self.vehicle_probability < 0.5
 
-@dataclass(slots=True)
-class _Slide:
-    """A radar's yaw, by least squares on how its posts slide across the vehicle's path as they near."""
-
-    coming: dict[int, _Sightings] = field(default_factory=dict)  # by track
-    xx: float = 0.0
-    xy: float = 0.0
-
-    def yaw(self, mount: ScannerYaw) -> tuple[float, float]:
-        """And its variance, with perception's word as the prior."""
-        prior = mount.sigma_rad**2
-        return (mount.error_rad - prior * self.xy) / (1 + prior * self.xx), prior / (1 + prior * self.xx)
-
-    def take(self, seen: _Sightings, mount: ScannerYaw) -> Post | None:
-        """What slides otherwise than the rest is no one point."""
-        yaw_rad, variance = self.yaw(mount)
-        if (seen.xy + yaw_rad * seen.xx) ** 2 > GATE_SIGMAS**2 * seen.xx * (1 + variance * seen.xx):
-            return None
-        self.xx += seen.xx
-        self.xy += seen.xy
-        yaw_rad, variance = self.yaw(mount)
-        variance = 1 / seen.weight + variance * abs(seen.sight) ** 2 + _POST_SIGMA_M**2
-        return Post(seen.place + 1j * yaw_rad * seen.sight, variance)
+    def take(self, now: "Landmark", heading: complex, echo: Echo, slide: Slide) -> None:
+        """Take in what one more return says, unless it is of another object: a track may pass from post to post."""
+        if self.drift.misfit(((now.place - self.place) / heading).imag, echo) > GATE_SIGMAS:
+            return
+        kept = self.drift.carry_echo(echo, (now.taken_ns - self.taken_ns) * SECONDS_PER_NS)
+        miss = now.stated_place - self.stated_place - kept * self.lasting_place
+        lever = now.sight - self.sight - kept * self.lasting_sight
+        variance = self.drift.return_variance(echo)
+        if now.is_post:  # a vehicle's echo slides over it anyway
+            slide.add((miss / heading).imag, (lever / heading).real, variance)
+        gain, _, lasting_gain = self.drift.weigh(variance)
+        self.stated_place += gain * miss
+        self.sight += gain * lever
+        self.lasting_place = kept * self.lasting_place + lasting_gain * miss
+        self.lasting_sight = kept * self.lasting_sight + lasting_gain * lever
+        self.taken_ns, self.row, self.mount = now.taken_ns, now.row, now.mount
+        self.vehicle_probability = now.vehicle_probability
 
 
 class Landmarks:
-    def __init__(self, vehicle: VehicleSpec) -> None:
+    def __init__(self, vehicle: VehicleSpec, slides: Sequence[Slide]) -> None:
         self._radars = vehicle.radars
         self._front_m = vehicle.length_m / 2
-        self._slides = [_Slide() for _ in vehicle.radars]
+        self._slides = slides
+        self.by_track: dict[int, Landmark] = {}
         self.passed: list[Post] = []  # by the bumper, the latest last
 
     def see(self, seen: Perceived, pose: Pose) -> None:
         """Take in a scan that was made at this pose."""
-        radar, slide = self._radars[seen.scan.radar], self._slides[seen.scan.radar]
-        kept = math.exp(-1 / (radar.rate_hz * _MEMORY_S))
-        slide.xx, slide.xy = kept * slide.xx, kept * slide.xy
-        _add_returns(slide.coming, radar, seen, pose)
-        for track, sightings in list(slide.coming.items()):
-            place = (sightings.place - pose.position) / pose.heading
-            if place.real < self._front_m or abs(place) > _KEPT_M:
-                del slide.coming[track]
-                if sightings.vehicle_probability < 0.5 and (post := slide.take(sightings, seen.mount)):
-                    self.passed.append(post)
+        stamp_ns = seen.scan.stamp_ns
+        self._take_returns(seen, pose)
+        self.by_track = {key: each for key, each in self.by_track.items() if stamp_ns - each.taken_ns < _REMEMBERED_NS}
+        for each in self.by_track.values():
+            if not each.is_passed and ((each.place - pose.position) / pose.heading).real < self._front_m:
+                each.is_passed = True
+                if each.is_post:
+                    self.passed.append(Post(each.place, each.variance))
         self.passed = [post for post in self.passed if abs(post.place - pose.position) < _KEPT_M]
 
     def to_tell(self, pose: Pose) -> tuple[tuple[float, float, float], ...]:
@@ -107,21 +114,21 @@ class Landmarks:
         places = (((post.place - pose.position) / pose.heading, post.variance) for post in told)
         return tuple((place.real, place.imag, math.sqrt(variance)) for place, variance in places)
 
-
-def _add_returns(coming: dict[int, _Sightings], radar: RadarSpec, seen: Perceived, pose: Pose) -> None:
-    """Those of what stands, each weighted by the inverse of its variance across the vehicle's axis."""
-    returns, tracks, objects = seen.scan.returns, seen.tracks.tracks, seen.objects
-    sensor = pose.position + pose.heading * complex(*radar.lever_arm_body[:2])
-    columns = tracks["id"], tracks["source"], objects["standing_probability"], objects["vehicle_probability"]
-    for track, source, standing, vehicle in zip(*(each.tolist() for each in columns), strict=True):
-        if source < 0 or standing <= 0.5 or returns.item(source, RANGE) > _SIGHT_M:
-            continue
-        row = returns[source].tolist()
-        bearing = cmath.rect(1, row[AZIMUTH] + radar.yaw_rad - seen.mount.error_rad)
-        variance = (row[RANGE] * bearing.real * row[SIGMA_AZIMUTH]) ** 2 + (bearing.imag * row[SIGMA_RANGE]) ** 2
-        sight = pose.heading * bearing * row[RANGE]
-        sightings = coming.get(track)
-        if sightings is None or abs(sensor + sight - sightings.place) > SAME_M:  # a track may pass from post to post
-            sightings = coming[track] = _Sightings(sensor + sight)
-        sightings.add(sensor + sight, sight, pose.heading, 1 / (variance + _POST_SIGMA_M**2))
-        sightings.vehicle_probability = vehicle
+    def _take_returns(self, seen: Perceived, pose: Pose) -> None:
+        """That of each track that stands, fixtures too."""
+        scan, tracks, objects = seen.scan, seen.tracks.tracks, seen.objects
+        radar, slide = self._radars[scan.radar], self._slides[scan.radar]
+        sensor = pose.position + pose.heading * complex(*radar.lever_arm_body[:2])
+        columns = tracks["id"], tracks["source"], objects["standing_probability"], objects["vehicle_probability"]
+        for track, source, standing, vehicle in zip(*(each.tolist() for each in columns), strict=True):
+            if source < 0 or standing <= 0.5:
+                continue
+            row = scan.returns[source].tolist()
+            echo = Echo.of(radar, row, vehicle_probability=vehicle)
+            sight = pose.heading * cmath.rect(row[RANGE], row[AZIMUTH] + radar.yaw_rad - seen.mount.error_rad)
+            now = Landmark(radar, Drift.at_rest(echo), sensor + sight, sight, scan.stamp_ns, row, seen.mount, vehicle)
+            thing = self.by_track.get(track)
+            if thing is None or scan.stamp_ns - thing.taken_ns > _COASTING_NS:
+                self.by_track[track] = now
+            elif thing.radar is radar:
+                thing.take(now, pose.heading, echo, slide)

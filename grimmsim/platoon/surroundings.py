@@ -11,8 +11,19 @@ import numpy as np
 
 from grimmsim.core.timebase import SECONDS_PER_NS
 from grimmsim.messages.payload import ObjectReport, Odometry
-from grimmsim.records import Array, Row, Scan, TrackSet
-from grimmsim.specs import RadarSpec
+from grimmsim.records import (
+    AZIMUTH,
+    RANGE,
+    RANGE_RATE,
+    SIGMA_AZIMUTH,
+    SIGMA_RANGE,
+    SIGMA_RANGE_RATE,
+    Array,
+    Row,
+    Scan,
+    TrackSet,
+)
+from grimmsim.specs import RadarSpec, SlowErrorSpec
 from grimmsim.tracking.coverage import BODY_FIELDS, is_seen, is_shaded, place_beams
 from grimmsim.tracking.mounts.yaw import ScannerYaw
 from grimmsim.tracking.objects.model import FIXED, GHOST
@@ -101,6 +112,34 @@ class Echo(NamedTuple):
     range_rate_mps: float  # with the observer's own turning taken off; NaN if it is not measured
     range_rate_variance: float
     sight: complex  # the unit vector along which that is measured
+
+    @classmethod
+    def of(
+        cls,
+        radar: RadarSpec,
+        row: list[float],
+        track: complex = 0j,
+        mount_sigma_rad: float = 0.0,
+        yaw_rate: float = 0.0,
+        vehicle_probability: float = 1.0,
+    ) -> "Echo":
+        """A row of returns. Its errors come of those in range and azimuth, and of the wander over a vehicle's body."""
+        slow = radar.slow_errors or SlowErrorSpec()
+        lever, sight = complex(*radar.lever_arm_body[:2]), cmath.rect(1, row[AZIMUTH] + radar.yaw_rad)
+        forward_m = row[RANGE] * sight.real
+        white = (forward_m * row[SIGMA_AZIMUTH]) ** 2 + (sight.imag * row[SIGMA_RANGE]) ** 2 + OUTLINE_SIGMA_M**2
+        slow_variance = (forward_m * slow.azimuth_sigma_rad) ** 2 + (sight.imag * slow.range_sigma_m) ** 2
+        wander_variance = vehicle_probability * slow.wander_sigma_m**2
+        return cls(
+            step=lever + row[RANGE] * sight - track,
+            white_variance=white,
+            lasting_variance=slow_variance + wander_variance,
+            mount_variance=(forward_m * mount_sigma_rad) ** 2,
+            lasting_s=slow.wander_time_s if wander_variance > slow_variance else slow.time_s,
+            range_rate_mps=row[RANGE_RATE] + (1j * yaw_rate * lever / sight).real,
+            range_rate_variance=row[SIGMA_RANGE_RATE] ** 2 + slow.range_rate_sigma_mps**2,
+            sight=sight,
+        )
 
 
 @dataclass

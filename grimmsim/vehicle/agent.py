@@ -21,6 +21,7 @@ from grimmsim.platoon.roster import Roster
 from grimmsim.platoon.settings import view_reach_m
 from grimmsim.platoon.surroundings import Perceived, State
 from grimmsim.records import Array, Heard, Measurement, RadarSpeed, Row, Scan, Start
+from grimmsim.tracking.mounts.standing import Slide
 from grimmsim.tracking.objects.model import NO_OBJECTS
 from grimmsim.vehicle.autopilot import Autopilot
 from grimmsim.vehicle.config import AgentConfig
@@ -52,14 +53,14 @@ class Parts:
         perception = Perception(config, navigator.imu) if config.spec.radars else None
         roster = monitor = autopilot = None
         if config.monitors or config.controller:
-            path = _ego_path(config)
+            path = _ego_path(config, perception.mounts.slides if perception else [])
             members = config.platoon if config.monitors else (*config.members_ahead[-1:], config.spec.index)
             identities = SenderIdentities(config.spec, config.filter, members, config.radio.slowest_rate_hz)
             roster = Roster(config.spec, members, identities)
             monitor = (
                 Monitor(config.spec, roster, config.monitors, path, config.lane_width_m) if config.monitors else None
             )
-            autopilot = Autopilot(config, path, roster) if config.controller else None
+            autopilot = Autopilot(config, path, roster, navigator.imu) if config.controller else None
             if perception:
                 perception.ask_for_objects()
         if perception and perception.needs_senders:
@@ -69,16 +70,18 @@ class Parts:
         return cls(navigator, Transmitter(config), receiver, perception, roster, monitor, autopilot)
 
 
-def _ego_path(config: AgentConfig) -> EgoPath:
+def _ego_path(config: AgentConfig, slides: list[Slide]) -> EgoPath:
     """The one path that the monitor and the autopilot share."""
     spec = config.spec
     steering = config.controller.steering if config.controller else None
+    steers_by_trail = steering is not None and steering.follow == "trail"
+    brakes = config.controller is not None and config.controller.emergency is not None
     return EgoPath(
         spec,
         OwnLane(config.slip_rad_per_mps2, *(config.route or ())),
-        steers_by_trail=steering is not None and steering.follow == "trail",
+        steers_by_trail=steers_by_trail,
         behind_m=view_reach_m(config.monitors, (spec.length_m, spec.width_m)),
-        leaves_trail=config.leaves_trail,
+        slides=slides if config.leaves_trail or steers_by_trail or brakes else (),
     )
 
 

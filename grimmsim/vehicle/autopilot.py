@@ -5,6 +5,7 @@ from copy import copy
 
 from grimmsim.core.timebase import SECONDS_PER_NS, to_ns
 from grimmsim.messages.bulletin import Broadcast
+from grimmsim.navigation.fifo import ImuFifo
 from grimmsim.platoon.bodies import Bodies
 from grimmsim.platoon.control.emergency import EmergencyBrake, Obstacle, ObstacleFinder, OwnMotion
 from grimmsim.platoon.control.inputs import Listener, TargetSelector, forward_speed
@@ -18,6 +19,7 @@ from grimmsim.platoon.roster import Roster
 from grimmsim.platoon.surroundings import CAR, COASTING_S, Contact, Perceived, State
 from grimmsim.records import Row
 from grimmsim.vehicle.config import AgentConfig
+from grimmsim.vehicle.turn import GyroTurn
 
 _SEARCH_NS = to_ns(0.05)  # between looks at the lane and for obstacles
 _HARD_STOP_LIFE_S = 1.0  # a hard stop is taken to go on for so long through lost messages
@@ -26,7 +28,7 @@ _HARD_STOP_LIFE_S = 1.0  # a hard stop is taken to go on for so long through los
 class Autopilot:
     """Gives the controller its situation, steers along the path, and lets the emergency brake override the result."""
 
-    def __init__(self, config: AgentConfig, path: EgoPath, roster: Roster) -> None:
+    def __init__(self, config: AgentConfig, path: EgoPath, roster: Roster, imu: ImuFifo) -> None:
         settings = config.controller
         assert settings is not None
         self.controller = CONTROLLERS[type(settings)](settings, config.limits)
@@ -39,6 +41,7 @@ class Autopilot:
         self._path = path
         self._roster = roster
         self._has_monitor = bool(config.monitors)  # which then keeps the path and the roster up to date
+        self._turn = GyroTurn(imu)
         self._selector = TargetSelector(settings, config.spec, path, roster, config.lane_width_m)
         self._estimate: Row | None = None
         self._accel_at_scan_mps2: float | None = None
@@ -50,7 +53,7 @@ class Autopilot:
         self._hard_stops = Listener(ahead, _HARD_STOP_LIFE_S) if ahead and settings.emergency else None
         self._bodies = Bodies(config.spec, path)
         self._finder = ObstacleFinder(config.spec, config.lane_width_m)
-        self._standing = StandingThings(config.spec.radars, path.lane)
+        self._standing = StandingThings(path)
         self._scan_ns = 0
         self._obstacles: list[Obstacle] = []
         self._trail_line: Line | None = None
@@ -80,8 +83,8 @@ class Autopilot:
         self._scan_ns = seen.tracks.stamp_ns
         if self._brake or (self._roster.ahead and not self._has_monitor):
             self._bodies.see(seen)
-        if self._brake:
-            self._standing.see(seen)
+        if not self._has_monitor:
+            self._path.see(seen)
         if self._estimate is not None:
             self._selector.see(seen, assessment, self._estimate)
 
@@ -97,7 +100,7 @@ class Autopilot:
             # Ploeg's law sets it against the range rate, so it is held as long. Unequal ages would act as a delay.
             self._accel_at_scan_mps2 = estimate["acceleration_body"].item(0)
         if self._searched_ns is None or now_ns - self._searched_ns >= _SEARCH_NS:
-            self._search(State.of(estimate), assessment)
+            self._search(estimate, assessment)
             self._searched_ns = now_ns
         target = self._target(assessment, level, now_ns)
         self._note_lead(target)
@@ -160,13 +163,13 @@ class Autopilot:
             return self._path.lane.route_line(State.of(estimate), steering.lag_s)
         return self._trail_line
 
-    def _search(self, own: State, assessment: Assessment | None) -> None:
+    def _search(self, estimate: Row, assessment: Assessment | None) -> None:
         """Look along the path: for the line to steer by, and for obstacles among its own and shared tracks."""
-        settings = self._settings
+        settings, own = self._settings, State.of(estimate)
         step_s = (own.stamp_ns - (own.stamp_ns if self._searched_ns is None else self._searched_ns)) * SECONDS_PER_NS
         contacts = self._bodies.contacts(own, is_blind=(own.stamp_ns - self._scan_ns) * SECONDS_PER_NS > 2 * COASTING_S)
         if not self._has_monitor:
-            self._path.lane.update(own)
+            self._path.move(own, self._turn.until(own.stamp_ns, estimate["gyro_bias"].item(2))[0])
             if self._roster.ahead:
                 self._roster.update(own, contacts, step_s)
         if settings.steering and settings.steering.follow == "trail":
@@ -174,10 +177,10 @@ class Autopilot:
         if settings.emergency and self._brake:
             shared = assessment.shared if assessment and settings.emergency.shared else []
             reach_m = self._brake.reach_m(own.speed) + self._vehicle.length_m
-            self._standing.update(own, step_s)
-            tracked, odds = self._standing.sharpen(_within(contacts.values(), reach_m), not self._path.is_trail)
-            seen = [*self._sized(tracked), *_within(shared, reach_m)]
-            self._obstacles = self._finder.find(seen, self._bodies.place(own, seen, step_s), odds, own.speed, step_s)
+            tracked, standing = self._standing.sharpen(self._sized(_within(contacts.values(), reach_m)), own, step_s)
+            seen = [*tracked, *_within(shared, reach_m)]
+            bodies = self._bodies.place(own, seen, step_s)
+            self._obstacles = self._finder.find(seen, bodies, standing, own.speed, step_s)
 
     def _sized(self, contacts: list[Contact]) -> list[Contact]:
         """A member has the size that it broadcasts. A stranger whose size has not shown has `other_length_m`."""

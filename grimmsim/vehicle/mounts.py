@@ -19,6 +19,7 @@ from grimmsim.tracking.mounts.standing import (
     MOST_ECHOES,
     SCATTER,
     OwnVelocity,
+    Slide,
     add_echoes,
     make_scanners,
     speed_from,
@@ -42,12 +43,13 @@ class _Look(NamedTuple):
 class ScannerMounts:
     """Once a second it weighs what stood in that second, and the broadcasts of a time that no late message can change.
 
-    `yaws` has a ScannerYaw for each scanner.
+    `yaws` has a ScannerYaw for each scanner, and `slides` a Slide, to which whoever places posts may add.
     """
 
     def __init__(self, config: AgentConfig) -> None:
         self._radars = radars = config.spec.radars
         self.yaws = [ScannerYaw(0.0, radar.mount_sigma_rad, 0.0) for radar in radars]
+        self.slides = [Slide() for _ in radars]
         self._has_doubt = any(yaw.sigma_rad for yaw in self.yaws)
         self._filters = {k: YawFilter(radar.mount_sigma_rad) for k, radar in enumerate(radars) if radar.self_aligns}
         self._scanners = make_scanners(radars)
@@ -117,6 +119,8 @@ class ScannerMounts:
             sightings = []
             if number in self._by_roadside and own.variance < math.inf:
                 sightings.append(standing_sightings(echoes, scanners, number, own, step_s))
+            if self.slides[number].information:
+                sightings.append(self.slides[number].sighting())
             if then and broadcasts:
                 seen = (self._beams[number], then.tracks.tracks, then.echoes)
                 view = View(then.tracks.stamp_ns, number, then.scanners, *seen, self._clock_sigma_s)

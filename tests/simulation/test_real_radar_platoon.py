@@ -103,12 +103,12 @@ def test_the_platoons_own_associator_allows_for_slow_senders(monkeypatch):
 
 def test_posts_that_both_trucks_pass_take_the_error_of_a_mount_out_of_the_trail():
     """Its radar is 1 degree askew, which puts the truck ahead half a metre to one side."""
-    radar = {"preset": "on-road", "self_align": False, "outages": [{"start_s": 0, "duration_s": 20, "knocked_deg": 1}]}
+    radar = {"preset": "on-road", "outages": [{"start_s": 0, "duration_s": 20, "knocked_deg": 1}]}
     keys = {"vehicles.t2.radar": radar, "vehicles.t2.controller.steering": {"follow": "trail"}}
     keys |= {"vehicles.*.radar.roadside.objects_per_km": 60}
     with_posts, without = (
         run(keys | other, 15).table("platoon").query("time_s > 8").trail_offset_m.abs().mean()
-        for other in ({}, {"vehicles.t1.radar": None})
+        for other in ({}, {"vehicles.*.radar.roadside.objects_per_km": 0})
     )
     assert with_posts < 0.25 < without
 

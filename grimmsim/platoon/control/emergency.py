@@ -7,8 +7,9 @@ from typing import NamedTuple
 from grimmsim.platoon.control import laws
 from grimmsim.platoon.control.protocol import Limits
 from grimmsim.platoon.control.settings import EmergencySettings
+from grimmsim.platoon.control.standing import Shape, Standing
 from grimmsim.platoon.drift import Pace
-from grimmsim.platoon.entry import STANDING_ASTRAY, entry
+from grimmsim.platoon.entry import STANDING_ASTRAY, entry, standing_entry
 from grimmsim.platoon.monitor.view import Placed
 from grimmsim.platoon.surroundings import COASTING_S, KEEPING_SIGMA_M, POINTING_MPS, TRACK_ERROR_S, Contact, Key
 from grimmsim.specs import VehicleSpec
@@ -72,7 +73,7 @@ class ObstacleFinder:
         self,
         contacts: Sequence[Contact],
         bodies: Sequence[Placed],
-        odds: Mapping[Key, float],
+        standing: Mapping[Key, Standing],
         speed_mps: float,
         step_s: float,
     ) -> list[Obstacle]:
@@ -80,7 +81,7 @@ class ObstacleFinder:
 
         All that stands or is slower is given, so that the brake is ready when one cuts in, or proves to be in the lane.
         But not what only another member sees: that is too poorly placed to brake for in doubt.
-        `odds` are those of `entry` for the standing things of which more is known.
+        `standing` has those standing things of which more is known.
         """
         before, self._paces = self._paces, {}
         found = []
@@ -94,27 +95,30 @@ class ObstacleFinder:
                 self._paces[body.key] = pace = _carried(before.get(body.key), contact, body, step_s)
                 closing_mps, brake_mps2 = speed_mps - pace.speed_mps, max(-pace.accel_mps2, 0.0)
             if body.age_s >= _LEAST_AGE_S and body.unseen_s <= COASTING_S:
-                probability = self._probability(body, odds.get(body.key, STANDING_ASTRAY))
+                probability = self._probability(body, standing.get(body.key))
                 obstacle = Obstacle(body.gap_m, closing_mps, brake_mps2, body.key, probability, contact.kind.stands)
                 is_own = body.key[0] == self._vehicle.index
                 if obstacle.is_in_way or (is_own and (obstacle.stands or closing_mps > 0)):
                     found.append(obstacle)
         return found
 
-    def _probability(self, body: Placed, standing_odds: float) -> float:
+    def _probability(self, body: Placed, standing: Standing | None) -> float:
         """That it enters within the horizon, and before the vehicle has passed it.
 
         What stands is met seconds later, by when the vehicle may itself have wandered towards it.
         """
         edge_m = self._vehicle.width_m / 2
         if body.standing_probability > 0.5:  # its doubt is weighed as that of what stands, and so are all its odds
-            edge_m += KEEPING_SIGMA_M
-            body = body._replace(
-                moving_probability=0.0, standing_probability=body.standing_probability + body.moving_probability
+            odds, shapes = standing or (STANDING_ASTRAY, [Shape(1.0, 0.0, body.width_m)])
+            bodies = (
+                (each.weight, body._replace(offset_m=body.offset_m + each.shift_m, width_m=each.width_m))
+                for each in shapes
             )
+            is_real = body.standing_probability + body.moving_probability
+            return is_real * standing_entry(bodies, edge_m + KEEPING_SIGMA_M, self._lane_m, odds)
         passing_m = body.gap_m + body.length_m + self._vehicle.length_m
         horizon_s = passing_m / max(body.closing_mps, passing_m / _HORIZON_S)
-        return entry(body, edge_m, self._lane_m, horizon_s, standing_odds).enters
+        return entry(body, edge_m, self._lane_m, horizon_s).enters
 
 
 def _carried(pace: Pace | None, contact: Contact, body: Placed, step_s: float) -> Pace:

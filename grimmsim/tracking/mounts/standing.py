@@ -5,10 +5,14 @@ A sensor that moves at w sees what stands in the direction u close at  w . u.  W
     range rate + w . u  =  - u . (error of w)  +  (w x u) (error of yaw)  +  noise
 
 in body axes. A track's returns share their slow errors, so they are averaged over a look and then count as one.
+
+That is slow to show the yaw of a scanner that looks where it goes. A vehicle that places posts anyway also has their
+`Slide`.
 """
 
 import cmath
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +87,33 @@ class OwnVelocity(NamedTuple):
     variance: float  # on each axis
     slip_variance: float  # the part of that to the left which comes from the error of heading, and so lasts
     drift_variance: float  # of how much its error changes in a second
+
+
+@dataclass(slots=True)
+class Slide:
+    """A scanner that is turned by e puts a post e x to the right, at x ahead. So the post seems to slide as it nears:
+
+        miss = - e lever + noise,
+
+    for a return that lies `miss` to the left of the post's earlier ones, and is `lever` further ahead of the scanner.
+    These are the sums of its least squares over one look. Any error in the vehicle's reckoned slip passes for yaw.
+    """
+
+    information: float = 0.0
+    pull: float = 0.0
+
+    def add(self, miss_m: float, lever_m: float, variance: float) -> None:
+        self.information += lever_m**2 / variance
+        self.pull -= lever_m * miss_m / variance
+
+    def sighting(self) -> Array:
+        """One SIGHTING, after which it starts anew."""
+        sighting = np.zeros(1, SIGHTING)
+        sighting["value"], sighting["variance"] = self.pull / self.information, 1 / self.information
+        sighting["jacobian"][0, YAW] = 1.0
+        sighting["sender"], sighting["doubt"], sighting["false_scale"] = -1, 1 - _MOST_STANDING, KNOCK_SIGMA_RAD
+        self.information = self.pull = 0.0
+        return sighting
 
 
 def make_scanners(radars: tuple[RadarSpec, ...]) -> Array:
