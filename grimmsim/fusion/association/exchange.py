@@ -14,7 +14,7 @@ import math
 
 from grimmsim.core.kernels import kernel
 from grimmsim.fusion.association.hypotheses import share_of
-from grimmsim.fusion.association.hypothesiser import Look
+from grimmsim.fusion.association.hypothesiser import Look, searched_in
 from grimmsim.fusion.association.pictures import Picture
 from grimmsim.geometry.planar import squared
 from grimmsim.records import Array, Row
@@ -31,7 +31,7 @@ def note_exchanges(look: Look, candidates: Array) -> None:
         chance = hypothesis["exchanged"][direction] + 0.0
         if look.sender["is_locked"]:
             step_s = min(look.step_s, model["left_out_s"])  # a look says nothing of a silence before it
-            overlap = _overlap(model, look.pictures[direction], own["index"])
+            overlap = _overlap(model, searched_in(look, direction), own["index"])
             chance += (0.5 - chance) * share_of(overlap * step_s, model["smoothing_s"])
         ratio = _rivals_fit(model, candidates, own)
         hypothesis["slipped"][direction] = chance * ratio / (1.0 - chance + chance * ratio)

@@ -8,6 +8,7 @@ from grimmsim.core.kernels import kernel
 from grimmsim.core.timebase import NS_PER_S, SECONDS_PER_NS
 from grimmsim.fusion.association.fit import Gaussian, evidence_of, is_near, residual_of
 from grimmsim.fusion.association.hypotheses import begin, carry, follow_track, inherit, note_fit, pass_on, shift_of
+from grimmsim.fusion.association.peers import ME
 from grimmsim.fusion.association.pictures import Picture, Shift, closeness, sees
 from grimmsim.records import I_SEE_SENDER, SENDER_SEES_ME, Array, Row
 
@@ -17,6 +18,12 @@ CANDIDATE = np.dtype(
         ("direction", "i8"),
         ("index", "i8"),  # among its observer's tracks
         ("track", "i8"),
+        ("age_s", "f8"),
+        ("unseen_s", "f8"),
+        ("seen_ns", "i8"),  # when it last had a return
+        ("variance", "f8"),  # these three are its OBJECT's
+        ("speed_variance", "f8"),
+        ("is_firm", "i8"),
         ("shift", "c16"),  # if it is that vehicle's
         ("drift", "c16"),  # the shift's velocity
         ("distance", "f8"),  # these three are its Evidence
@@ -49,16 +56,22 @@ def subject_of(look: Look, direction: int) -> Row:
 
 
 @kernel
+def searched_in(look: Look, direction: int) -> Picture:
+    """The observer's. The mask shows the compiler that this cannot fail, so callers need count no references."""
+    return look.pictures[direction & 1]
+
+
+@kernel
 def is_in_view(look: Look, direction: int, shift: complex) -> bool:
     """Whether the observer should have a track of the subject, if this is the shift."""
     place = subject_of(look, direction)["position"] + (shift if direction == SENDER_SEES_ME else -shift)
-    return sees(look.model, look.pictures[direction], place)
+    return sees(look.model, searched_in(look, direction), place)
 
 
 @kernel
 def residual_at(look: Look, direction: int, index: int) -> Gaussian:
     """One of the observer's tracks, less the subject."""
-    track = look.pictures[direction].tracks[index]
+    track = searched_in(look, direction).tracks[index]
     return residual_of(look.model, track, subject_of(look, direction), 0.0, look.timing_s)
 
 
@@ -92,7 +105,7 @@ def add_hypotheses(look: Look, candidates: Array) -> None:
             is_new = candidates[k]["hypothesis"] == FREE and candidates[k]["distance"] <= look.model["far_gate"]
             if is_new and (chosen < 0 or candidates[k]["misfit"] < candidates[chosen]["misfit"]):
                 chosen = k
-        row = _free_row(look) if chosen >= 0 else -1
+        row = _free_row(look.model, look.peers, look.hypotheses, look.sender) if chosen >= 0 else -1
         if row < 0:
             return
         begin(look.hypotheses[row], look.sender["sender"], look.me["stamp_ns"])
@@ -118,16 +131,21 @@ def find_candidates(look: Look, candidates: Array) -> int:
     """Fill in a CANDIDATE for each track, of either picture, that is near the other vehicle, and say how many."""
     count = 0
     for direction in range(2):
-        tracks = look.pictures[direction].tracks
+        observer = searched_in(look, direction)
         subject = subject_of(look, direction)
         sign = 1.0 if direction == SENDER_SEES_ME else -1.0
-        for index in range(len(tracks)):
-            if is_near(look.model, tracks[index], subject, 0.0, look.timing_s):
+        for index in range(len(observer.tracks)):
+            track, seen = observer.tracks[index], observer.objects[index]
+            if is_near(look.model, track, subject, 0.0, look.timing_s):
                 residual = residual_at(look, direction, index)
                 each = candidates[count]
                 each["direction"] = direction
                 each["index"] = index
-                each["track"] = tracks[index]["id"]
+                each["track"] = track["id"]
+                each["age_s"], each["unseen_s"] = track["age_s"], track["unseen_s"]
+                each["seen_ns"] = observer.stamp_ns - int(track["unseen_s"] * NS_PER_S)
+                each["variance"], each["speed_variance"] = seen["variance"], seen["speed_variance"]
+                each["is_firm"] = seen["is_firm"]
                 each["shift"] = sign * residual.position
                 each["drift"] = sign * residual.velocity
                 each["distance"], each["sharpness"], each["misfit"] = evidence_of(
@@ -144,17 +162,15 @@ def _follow(look: Look, row: int, candidates: Array, is_new: bool) -> None:
     model, hypothesis = look.model, look.hypotheses[row]
     for each in candidates:
         direction = each["direction"]
-        observer = look.pictures[direction]
         if each["track"] != hypothesis["tracks"][direction] or each["hypothesis"] >= 0:
             continue
-        if is_new or observer.tracks[each["index"]]["unseen_s"] <= model["coasting_s"]:
-            seen = observer.objects[each["index"]]
-            measured = Shift(each["shift"], each["drift"], seen["variance"] + model["face_sigma_m"] ** 2)
-            follow_track(hypothesis, look.me, look.sender, measured, seen["speed_variance"])
+        if is_new or each["unseen_s"] <= model["coasting_s"]:
+            measured = Shift(each["shift"], each["drift"], each["variance"] + model["face_sigma_m"] ** 2)
+            follow_track(hypothesis, look.me, look.sender, measured, each["speed_variance"])
             was_locked = each["track"] == look.sender["last_locked"][direction]
             note_fit(model, hypothesis, each, np.inf if is_new else look.step_s, was_locked)
-            _attach(look, row, each)
-            return
+            _attach(hypothesis, row, each)
+            break
 
 
 @kernel
@@ -172,7 +188,7 @@ def _link(look: Look, row: int, candidates: Array) -> None:
         has_other = index_of(candidates, row, 1 - direction) >= 0
         chosen, chance = _nearest(look, hypothesis, direction, candidates)
         if chosen < 0:
-            if has_other and _is_firm(look.pictures[direction], hypothesis["tracks"][direction]):
+            if has_other and _is_firm(searched_in(look, direction), hypothesis["tracks"][direction]):
                 hypothesis["tracks"][direction] = 0  # its two tracks have parted
             continue
         candidate = candidates[chosen]
@@ -182,8 +198,7 @@ def _link(look: Look, row: int, candidates: Array) -> None:
         if has_other:
             is_good_enough = is_sure or 1.0 - chance <= model["missed_share"]
         else:
-            is_firm = look.pictures[direction].objects[candidate["index"]]["is_firm"]
-            is_good_enough = is_sure or (is_firm and chance > 0.5)
+            is_good_enough = is_sure or (candidate["is_firm"] == 1 and chance > 0.5)
         owner = candidate["hypothesis"]
         if not is_good_enough or (owner >= 0 and look.hypotheses[owner]["probability"] >= hypothesis["probability"]):
             continue
@@ -195,7 +210,7 @@ def _link(look: Look, row: int, candidates: Array) -> None:
         if not is_sure:
             pass_on(hypothesis, chance)
             look.sender["is_locked"] = False
-        _attach(look, row, candidate)
+        _attach(hypothesis, row, candidate)
 
 
 @kernel
@@ -208,8 +223,8 @@ def _nearest(look: Look, hypothesis: Row, direction: int, candidates: Array) -> 
     model = look.model
     shift = shift_of(hypothesis, look.me, look.sender)
     heading = subject_of(look, direction)["heading"]
-    observer = look.pictures[direction]
-    unseen_s = (observer.stamp_ns - hypothesis["seen_ns"][direction]) * SECONDS_PER_NS
+    observer = subject_of(look, 1 - direction)
+    unseen_s = (observer["stamp_ns"] - hypothesis["seen_ns"][direction]) * SECONDS_PER_NS
     chosen = -1
     most = total = stranger = 0.0
     for k in range(len(candidates)):
@@ -217,11 +232,10 @@ def _nearest(look: Look, hypothesis: Row, direction: int, candidates: Array) -> 
         if each["direction"] != direction:
             continue
         is_own = each["track"] == hypothesis["tracks"][direction]
-        if not is_own and observer.tracks[each["index"]]["age_s"] > unseen_s + model["left_out_s"]:
+        if not is_own and each["age_s"] > unseen_s + model["left_out_s"]:
             continue
-        seen = observer.objects[each["index"]]
-        error = Shift(each["shift"] - shift.position, each["drift"] - shift.velocity, shift.variance + seen["variance"])
-        speed_variance = seen["speed_variance"] + hypothesis["drift_sigma_mps"] ** 2
+        error = Shift(each["shift"] - shift.position, each["drift"] - shift.velocity, shift.variance + each["variance"])
+        speed_variance = each["speed_variance"] + hypothesis["drift_sigma_mps"] ** 2
         weight = closeness(model, error, heading, speed_variance)
         total += weight
         if weight > most:
@@ -231,10 +245,9 @@ def _nearest(look: Look, hypothesis: Row, direction: int, candidates: Array) -> 
                 stranger += closeness(
                     model, Shift(error.position + step, error.velocity, error.variance), heading, speed_variance
                 )
-    if most < np.exp(-0.5 * model["gate"]):
-        return -1, 0.0
-    missed = model["missed_share"] if is_in_view(look, direction, shift.position) else 1.0
-    return chosen, most / (total + missed * stranger)
+    is_found = most >= np.exp(-0.5 * model["gate"])
+    missed = model["missed_share"] if is_found and is_in_view(look, direction, shift.position) else 1.0
+    return (chosen, most / (total + missed * stranger)) if is_found else (-1, 0.0)
 
 
 @kernel
@@ -247,15 +260,11 @@ def _is_firm(picture: Picture, track_id: int) -> bool:
 
 
 @kernel
-def _attach(look: Look, row: int, candidate: Row) -> None:
-    """Make a candidate the track of a hypothesis."""
-    hypothesis, direction = look.hypotheses[row], candidate["direction"]
-    observer = look.pictures[direction]
+def _attach(hypothesis: Row, row: int, candidate: Row) -> None:
+    """Make a candidate the track of a hypothesis, which is in this row."""
     candidate["hypothesis"] = row
-    hypothesis["tracks"][direction] = candidate["track"]
-    hypothesis["seen_ns"][direction] = observer.stamp_ns - int(
-        observer.tracks[candidate["index"]]["unseen_s"] * NS_PER_S
-    )
+    hypothesis["tracks"][candidate["direction"]] = candidate["track"]
+    hypothesis["seen_ns"][candidate["direction"]] = candidate["seen_ns"]
 
 
 @kernel
@@ -268,19 +277,19 @@ def _end(look: Look, row: int, candidates: Array) -> None:
 
 
 @kernel
-def _free_row(look: Look) -> int:
+def _free_row(model: Row, peers: Array, hypotheses: Array, sender: Row) -> int:
     """A free row; or else one of a sender that has fallen silent, or another sender's least likely one. Or -1."""
-    silent_ns = look.me["stamp_ns"] - int(look.model["lasting_s"] * NS_PER_S)
+    silent_ns = peers[ME]["stamp_ns"] - int(model["lasting_s"] * NS_PER_S)
     chosen = -1
-    least = look.model["missed_share"]
-    for row in range(len(look.hypotheses)):
-        each = look.hypotheses[row]
+    least = model["missed_share"]
+    for row in range(len(hypotheses)):
+        each = hypotheses[row]
         if each["sender"] < 0:
             return row
         probability = -1.0 if each["looked_ns"] < silent_ns else each["probability"] + 0.0
-        if each["sender"] != look.sender["sender"] and probability < least:
+        if each["sender"] != sender["sender"] and probability < least:
             chosen, least = row, probability
-    for peer in look.peers:
+    for peer in peers:
         if chosen >= 0 and peer["best"] == chosen:
             peer["best"] = -1
             peer["is_locked"] = False

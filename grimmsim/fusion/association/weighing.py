@@ -24,6 +24,7 @@ from grimmsim.fusion.association.hypothesiser import (
     index_of,
     is_in_view,
     residual_at,
+    searched_in,
     subject_of,
 )
 from grimmsim.fusion.association.peers import ME, position_variance
@@ -78,7 +79,7 @@ def weigh(look: Look, candidates: Array) -> None:
     model, sender = look.model, look.sender
     best = _best_fitting(candidates)
     alike = _note_lookalikes(look, candidates, best)
-    rows = _rows_of(look)
+    rows = _rows_of(look.hypotheses, sender["sender"])
     if not len(rows):  # as for most senders that are out of sight
         sender["best"] = -1
         return
@@ -99,7 +100,7 @@ def weigh(look: Look, candidates: Array) -> None:
     sender["best"] = _normalise(look, rows, odds, rest)
     if sender["best"] >= 0:
         _marginalise(look, rows, odds)
-        _mix(look, rows, odds)
+        _mix(model, sender, look.hypotheses, rows, odds)
 
     if sender["best"] >= 0 and _is_sure(look, look.hypotheses[sender["best"]]):
         sender["is_locked"] = True
@@ -109,11 +110,11 @@ def weigh(look: Look, candidates: Array) -> None:
 
 
 @kernel
-def _rows_of(look: Look) -> Array:
+def _rows_of(hypotheses: Array, sender: int) -> Array:
     """Of the sender's hypotheses."""
-    rows, count = np.empty(len(look.hypotheses), np.int64), 0
+    rows, count = np.empty(len(hypotheses), np.int64), 0
     for row in range(len(rows)):
-        if look.hypotheses[row]["sender"] == look.sender["sender"]:
+        if hypotheses[row]["sender"] == sender:
             rows[count] = row
             count += 1
     return rows[:count]
@@ -139,7 +140,7 @@ def _note_lookalikes(look: Look, candidates: Array, chosen: int) -> float:
         return math.inf
     direction = candidates[chosen]["direction"]
     velocity = subject_of(look, direction)["velocity"]
-    alike = count_alike(model, look.pictures[direction].objects, velocity, candidates[chosen]["index"])
+    alike = count_alike(model, searched_in(look, direction).objects, velocity, candidates[chosen]["index"])
     alike = max(sender["lookalikes"] + 0.0, alike)
     if squared(velocity) > model["along_spread_mps"] ** 2:  # what looks like a standing car may be posts
         sender["lookalikes"] = alike
@@ -268,7 +269,8 @@ def _weigh_rivals(look: Look, candidates: Array, density: float, table: Array) -
             is_held[each["index"]] = any_held = True
     if not any_held:
         return
-    for rival in look.peers[ME + 1 :]:
+    for row in range(ME + 1, len(look.peers)):
+        rival = look.peers[row]
         lead_s = (sender["stamp_ns"] - rival["stamp_ns"]) * SECONDS_PER_NS
         if rival["sender"] == sender["sender"] or abs(lead_s) > model["left_out_s"]:
             continue
@@ -331,26 +333,30 @@ def _normalise(look: Look, rows: Array, odds: Array, rest: float) -> int:
     """
     hypotheses = look.hypotheses
     heard_ns = look.me["stamp_ns"] - int(look.model["lasting_s"] * NS_PER_S)
-    weights, total = np.empty(len(odds)), 0.0
+    total = 0.0
     for row in rows:
-        weights[row] = odds[row]
+        if odds[row] == 0.0:
+            continue
+        weight = odds[row]
         track = hypotheses[row]["tracks"][I_SEE_SENDER]
-        if odds[row] > 0.0 and track != 0:
+        if track != 0:
             claims = 0.0
             for rival in hypotheses:
                 if rival["tracks"][I_SEE_SENDER] == track and rival["looked_ns"] > heard_ns:
                     claims += rival["claim"] * (rival["sender"] >= 0 and rival["sender"] != look.sender["sender"])
-            weights[row] /= 1.0 + claims
-        if odds[row] > 0.0 and _is_young(look, hypotheses[row]):
-            rest += look.model["weighs_unseen"] * look.model["missed_share"] * weights[row]
-        total += weights[row]
+            weight /= 1.0 + claims
+        if _is_young(look, hypotheses[row]):
+            rest += look.model["weighs_unseen"] * look.model["missed_share"] * weight
+        hypotheses[row]["probability"] = weight
+        total += weight
     total += rest
     best = -1
     for row in rows:
         if odds[row] > 0.0:
-            hypotheses[row]["probability"] = weights[row] / total
-            hypotheses[row]["claim"] = min(odds[row] / max(total - weights[row], rest), 1.0 / _LEAST_ODDS)
-            if best < 0 or weights[row] > weights[best]:
+            each = hypotheses[row]
+            each["claim"] = min(odds[row] / max(total - each["probability"], rest), 1.0 / _LEAST_ODDS)
+            each["probability"] /= total
+            if best < 0 or each["probability"] > hypotheses[best]["probability"]:
                 best = row
     return best
 
@@ -376,21 +382,24 @@ def _marginalise(look: Look, rows: Array, odds: Array) -> None:
 
 
 @kernel
-def _mix(look: Look, rows: Array, odds: Array) -> None:
+def _mix(model: Row, sender: Row, hypotheses: Array, rows: Array, odds: Array) -> None:
     """Choose the hypotheses that an offer of aid stands for, and keep their moments about the best one.
 
     They are those that lie within the offer's own error. If that is too few, the offer is widened: to all that lie
     within the error of the mixture of all.
     """
-    model, sender, best = look.model, look.sender, look.hypotheses[look.sender["best"]]
+    best = hypotheses[sender["best"]]
     for row in rows:
         if odds[row] > 0.0:
-            each = look.hypotheses[row]
-            each["covered"] = _mixture(look, rows, odds, each["baseline"] + 0j, _offer_error(look, each)).probability
-    mixture = _mixture(look, rows, odds, best["baseline"] + 0j, _offer_error(look, best))
+            each = hypotheses[row]
+            each["covered"] = _mixture(
+                model, hypotheses, rows, odds, each["baseline"] + 0j, _offer_error(model, sender, each)
+            ).probability
+    error = _offer_error(model, sender, best)
+    mixture = _mixture(model, hypotheses, rows, odds, best["baseline"] + 0j, error)
     if mixture.probability < model["least_probability"] or not model["weighs_unseen"]:
-        mixture = _mixture(look, rows, odds, best["baseline"] + 0j, isotropic(1.0 / _LEAST_ODDS))
-        mixture = _mixture(look, rows, odds, mixture.mean, plus(mixture.spread, _offer_error(look, best)))
+        mixture = _mixture(model, hypotheses, rows, odds, best["baseline"] + 0j, isotropic(1.0 / _LEAST_ODDS))
+        mixture = _mixture(model, hypotheses, rows, odds, mixture.mean, plus(mixture.spread, error))
     sender["mixture_probability"] = mixture.probability
     sender["mixture_offset"] = best["baseline"] - mixture.mean
     sender["mixture_spread"][:] = 0.0
@@ -398,14 +407,14 @@ def _mix(look: Look, rows: Array, odds: Array) -> None:
 
 
 @kernel
-def _offer_error(look: Look, hypothesis: Row) -> Matrix:
+def _offer_error(model: Row, sender: Row, hypothesis: Row) -> Matrix:
     """The covariance of an offer's position: the sender's own, and that of the shift while it has a track."""
-    sigma_m = min(hypothesis["sigma_m"], look.model["lane_m"] / 3.0)
-    return plus(block(look.sender["covariance"], 0, 0), isotropic(sigma_m**2))
+    sigma_m = min(hypothesis["sigma_m"], model["lane_m"] / 3.0)
+    return plus(block(sender["covariance"], 0, 0), isotropic(sigma_m**2))
 
 
 @kernel
-def _mixture(look: Look, rows: Array, odds: Array, centre: complex, covariance: Matrix) -> Mixture:
+def _mixture(model: Row, hypotheses: Array, rows: Array, odds: Array, centre: complex, covariance: Matrix) -> Mixture:
     """Of the hypotheses whose baselines lie within `covering_gate` of a Gaussian."""
     information = inverse(covariance)
     total = _LEAST_ODDS
@@ -414,9 +423,9 @@ def _mixture(look: Look, rows: Array, odds: Array, centre: complex, covariance: 
     for row in rows:
         if odds[row] == 0.0:
             continue
-        apart = look.hypotheses[row]["baseline"] - centre
-        if quadratic(information, apart) <= look.model["covering_gate"]:
-            probability = look.hypotheses[row]["probability"] + 0.0
+        apart = hypotheses[row]["baseline"] - centre
+        if quadratic(information, apart) <= model["covering_gate"]:
+            probability = hypotheses[row]["probability"] + 0.0
             total += probability
             offset += probability * apart
             spread = plus(spread, outer(apart, probability))
