@@ -1,5 +1,6 @@
 """What the commands print. Users' text is never read as markup, and a message is never broken into lines."""
 
+import os
 import sys
 from contextlib import suppress
 from functools import cache
@@ -12,8 +13,16 @@ for _stream in (sys.stdout, sys.stderr):
     with suppress(AttributeError, ValueError):
         _stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
 
-console = Console(markup=False, emoji=False, highlight=False)
-error_console = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """A reader such as `head` has had enough. The command still has files to write, so it goes on unheard."""
+        self.quiet = True
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+
+
+console = _Console(markup=False, emoji=False, highlight=False)
+error_console = _Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 
 def say(text: str) -> None:

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -44,6 +45,16 @@ def test_help_and_check_import_nothing_slow(arguments):
     modules = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
     assert "typer" in modules
     assert not modules & {"numba", "pandas", "scipy", "matplotlib", "pyarrow", "networkx"}
+
+
+@pytest.mark.slow
+def test_a_run_whose_output_nobody_reads_still_gets_its_page(tmp_path):
+    unread, pipe = os.pipe()
+    os.close(unread)  # as `head` does
+    command = [sys.executable, "-m", "grimmsim", "run", *SHORT, "--out", tmp_path / "run"]
+    status = subprocess.run(command, stdout=pipe, stderr=pipe).returncode
+    os.close(pipe)
+    assert status == 0 and (tmp_path / "run/report.html").exists()
 
 
 def test_list_names_worlds_and_presets(cli):

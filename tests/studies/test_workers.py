@@ -167,6 +167,21 @@ def test_the_default_number_of_workers_heeds_affinity():
         os.sched_setaffinity(0, allowed)
 
 
+def test_a_worker_that_has_grown_is_replaced_without_a_word():
+    script = """
+import os, time
+from grimmsim.studies.running import local
+local.perform = lambda wait_s: time.sleep(wait_s) or os.getpid()
+with local.LocalPool(1) as pool:
+    print(len({worker for _, worker in pool.run(iter([0.01, 1.1, 0.01]))}))
+"""
+    environment = os.environ | {"LOKY_MAX_MEMORY_LEAK_SIZE": "-1e12"}  # any worker has grown by more
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
+    if done.stdout == "1\n":
+        pytest.skip("this loky has a fixed limit")
+    assert (done.stdout, done.stderr) == ("2\n", "")
+
+
 def loopback_cluster(workers, folder):
     return pytest.importorskip("distributed").LocalCluster(
         n_workers=workers,

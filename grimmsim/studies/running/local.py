@@ -2,10 +2,11 @@
 
 import signal
 import sys
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing import Pipe, resource_tracker
 from typing import Any, Self
 
@@ -59,6 +60,8 @@ class LocalPool:
 
     def _submit(self, worker: int, task: Task) -> Future[Outcome]:
         if worker not in self._executors:
+            # loky replaces a worker that has grown, as one does after a larger world. That loses no run.
+            warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs", module="loky")
             self._executors[worker] = ProcessPoolExecutor(
                 max_workers=1, env=_ONE_THREAD, initializer=_start_worker, initargs=(self._lifeline, worker == 0)
             )
@@ -91,4 +94,9 @@ def _start_worker(lifeline: Any, speaks: bool) -> None:
     if speaks:
         from grimmsim.core.kernels import on_first_compile
 
-        on_first_compile(lambda: print("Compiling, which is needed only once.", file=sys.stderr, flush=True))
+        on_first_compile(_announce_compiling)
+
+
+def _announce_compiling() -> None:
+    with suppress(BrokenPipeError):  # nobody reads it, which must not fail the run
+        print("Compiling, which is needed only once.", file=sys.stderr, flush=True)
