@@ -7,8 +7,16 @@ from pathlib import Path
 from grimmsim.cli import background
 
 # The least that calls the kernels which nearly every run needs: two cars, a track, and aid in an outage.
-_ROVER = {"gps.outages": [{"start_s": 0.5, "end_s": 2}], "compare": ["thesis"]}
-_REHEARSAL = "straight", {"duration_s": 1.3} | {f"vehicles.rover.{key}": value for key, value in _ROVER.items()}
+_REHEARSAL = (
+    "straight",
+    {
+        "duration_s": 3.2,
+        "vehicles.rover.gps.outages": [{"start_s": 0.5, "end_s": 4}],
+        "vehicles.rover.compare": ["thesis"],
+        "vehicles.rover.imu.rate_hz": 10,  # plain Python is slow at each sample
+        "vehicles.base.imu.rate_hz": 10,
+    },
+)
 
 
 def compile_on_spare_cores() -> None:

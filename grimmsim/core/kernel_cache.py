@@ -19,16 +19,21 @@ def cache_root() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "grimmsim"
 
 
+def files_of(folder: Path, stem: str) -> list[Path]:
+    """numba's files whose names start with `stem`: indexes, and machine code."""
+    return [file for file in folder.rglob("*.nb[ic]") if file.name.startswith(stem)]
+
+
 def seal(folder: Path, stem: str = "") -> None:
-    """Write a checksum beside each of numba's files whose name starts with `stem`."""
+    """Write a checksum beside each of numba's files."""
     with suppress(OSError):
-        for file in folder.rglob(f"{stem}*.nb[ic]"):
+        for file in files_of(folder, stem):
             Path(f"{file}.sum").write_bytes(_checksum(file))
 
 
 def drop_damaged(folder: Path, stem: str = "") -> None:
     """Delete the files that are not as they were sealed. numba would run their machine code as it finds it."""
-    for file in folder.rglob(f"{stem}*.nb[ic]"):
+    for file in files_of(folder, stem):
         with suppress(OSError):
             sealed = Path(f"{file}.sum")
             if not sealed.exists() or sealed.read_bytes() != _checksum(file):

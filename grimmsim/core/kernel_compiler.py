@@ -8,7 +8,6 @@ Here a part is only translated. It is linked and optimised once, inside the entr
 import hashlib
 from functools import cache
 from typing import Any
-from unittest.mock import patch
 
 import llvmlite.binding as llvm
 from numba.core import compiler, itanium_mangler, types, typing
@@ -77,10 +76,13 @@ class _Entry(_Unoptimised):
         if not hasattr(llvm, "create_pass_builder"):  # numba 0.60
             return JITCodeLibrary._optimize_final_module(self)
         module = self._final_module
-        parts = [each for each in module.functions if each.linkage == llvm.Linkage.linkonce_odr]
-        parts = [each.name for each in parts if not each.name.startswith("NRT")]
-        for name in parts:
-            module.get_function(name).linkage = llvm.Linkage.internal
+        for function in module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr and not function.name.startswith("NRT"):
+                function.linkage = llvm.Linkage.internal
+        # Each function has a Python environment. Loading one imports its module, so LLVM may drop those not in use.
+        for variable in module.global_variables:
+            if variable.linkage == llvm.Linkage.common:
+                variable.linkage = llvm.Linkage.linkonce_odr
 
         # LLVM now sees which parts cannot fail. Without their paths of error, many reference counts cancel.
         passes = llvm.create_new_module_pass_manager()
@@ -108,7 +110,7 @@ class _Entry(_Unoptimised):
     def _pass_builder(self) -> Any:
         options = llvm.create_pipeline_tuning_options(speed_level=2)
         options.loop_vectorization = True
-        options.loop_unrolling = options.loop_interleaving = False  # our loops are too short to gain from them
+        options.loop_interleaving = False  # our loops are too short to gain from it
         return llvm.create_pass_builder(self._codegen._tm, options)
 
 
@@ -116,8 +118,12 @@ class EntryCompiler(compiler.CompilerBase):
     library: type[_Unoptimised] = _Entry
 
     def compile_extra(self, func: Any) -> Any:
-        with patch.object(self.state.targetctx.codegen(), "_library_class", _Unoptimised):  # for numba's own helpers
+        codegen = self.state.targetctx.codegen()
+        usual, codegen._library_class = codegen._library_class, _Unoptimised  # for numba's own helpers
+        try:
             return super().compile_extra(func)
+        finally:
+            codegen._library_class = usual
 
     def define_pipelines(self) -> list[Any]:
         state = self.state

@@ -1,15 +1,15 @@
 """Quicker loading of kernels, by overriding private methods of the numba versions that we have tested."""
 
-import glob
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
-from grimmsim.core.kernel_cache import cache_root, drop_damaged, seal
+from grimmsim.core.kernel_cache import cache_root, drop_damaged, files_of, seal
 from grimmsim.core.kernel_compiler import EntryCompiler, call_as_part
 from grimmsim.core.kernels import caching_in
 from grimmsim.core.stack import with_deep_stack
@@ -48,12 +48,13 @@ class _SourceCache(FunctionCache):
     def __init__(self, function: Callable[..., Any], source_key: str) -> None:
         super().__init__(function)
         self._folder = cache_root() / source_key
-        self._stem = glob.escape(self._impl.filename_base)
+        self._stem = self._impl.filename_base
         self._cache_file = IndexDataCacheFile(str(self._folder), self._impl.filename_base, source_key)
 
     @property
     def is_filled(self) -> bool:
-        return len(list(self._folder.glob(f"{self._stem}*.sum"))) >= 2  # of the index, and of some machine code
+        sealed = [file for file in files_of(self._folder, self._stem) if Path(f"{file}.sum").exists()]
+        return len(sealed) >= 2  # the index, and some machine code
 
     @contextmanager
     def turn(self, wait_s: float) -> Iterator[bool]:
