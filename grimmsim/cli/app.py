@@ -71,6 +71,7 @@ def build_app() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command, and exit with its status. GRIMMSIM_TRACEBACK=1 lets a traceback through."""
+    os.environ.setdefault("NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING", "1")  # it colours errors that it only catches
     atexit.register(gc.freeze)  # or the interpreter's last collection would walk over every module
     try:
         with warnings.catch_warnings(), rare_collections():

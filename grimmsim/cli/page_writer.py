@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 
 from grimmsim.cli import background
-from grimmsim.core.garbage import rare_collections
+from grimmsim.core.garbage import no_collections, rare_collections
 from grimmsim.core.stack import with_deep_stack
 from grimmsim.errors import RunError
 
@@ -53,10 +53,10 @@ def _write(folder: str, formats: list[str], workers: int) -> tuple[str | None, s
 
 
 def _serve() -> None:
-    from grimmsim.report import run_page  # noqa: F401 (loading it now is the purpose)
-    from grimmsim.report.gallery import warm_up
+    with no_collections():
+        from grimmsim.report.run_page import warm_up
 
-    warm_up()
+        warm_up()
     gc.freeze()  # or each forked worker's collector would copy every page of memory
     if order := sys.stdin.readline():
         background.end_with_command()

@@ -13,6 +13,7 @@ import typer
 from grimmsim.cli.console import announce_compiling, console, error_console, say, warn
 from grimmsim.cli.options import AllowCode, NoReport, Out, Overwrite, Seed, Set, parse_overrides
 from grimmsim.cli.page_writer import PageWriter
+from grimmsim.core.garbage import no_collections
 from grimmsim.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -53,15 +54,16 @@ def run_and_store(
     if seed is not None and not 0 <= seed <= MAX_SEED:
         raise InputError(f"--seed: must be from 0 to {MAX_SEED}, not {seed}")
     pages = None if no_report else PageWriter()
-    from grimmsim.results.store import check_folder
-    from grimmsim.results.written import figure_formats
-    from grimmsim.world.dump import names_code
+    with no_collections():
+        from grimmsim.results.store import check_folder
+        from grimmsim.results.written import figure_formats
+        from grimmsim.world.dump import names_code
 
-    check_folder(out or next(_free_folders(world.name)), overwrite)
-    formats = figure_formats(out) if out else []  # exported figures are drawn again, not just dropped
-    announce_compiling()
-    from grimmsim.results.terminal import print_summary
-    from grimmsim.simulation.run import run, start
+        check_folder(out or next(_free_folders(world.name)), overwrite)
+        formats = figure_formats(out) if out else []  # exported figures are drawn again, not just dropped
+        announce_compiling()
+        from grimmsim.results.terminal import print_summary
+        from grimmsim.simulation.run import run, start
 
     if realtime and not names_code(world):
         with progress_bar("Rehearsing") as advance:  # so that nothing compiles on the clock

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -69,15 +70,18 @@ class _Drawn:
     failure: str | None = None
 
 
-def draw_gallery(plates: Iterable[Plate], formats: Sequence[str], workers: int = 1) -> Gallery:
+def draw_gallery(
+    plates: Iterable[Plate], formats: Sequence[str], workers: int = 1, meanwhile: Callable[[], object] = lambda: None
+) -> Gallery:
     """Draws each plate that applies, for the page and in each format.
 
     Several `workers` are forked, so ask for them only in a process of our own, where no other thread is at work.
+    While they draw, this process calls `meanwhile`.
     """
     if unknown := set(formats) - set(_UNDATED):
         raise InputError(f"figures cannot be written as '{min(unknown)}': choose from {', '.join(_UNDATED)}")
     plates, gallery, taken = list(plates), Gallery(), set[str]()
-    for plate, drawn in zip(plates, _draw_all(plates, formats, workers), strict=True):
+    for plate, drawn in zip(plates, _draw_all(plates, formats, workers, meanwhile), strict=True):
         name = _file_name(plate.name, taken)
         if drawn.failure:
             gallery.failures.append(f"the figure '{plate.name}' could not be drawn ({drawn.failure})")
@@ -92,8 +96,8 @@ def draw_gallery(plates: Iterable[Plate], formats: Sequence[str], workers: int =
     return gallery
 
 
-def warm_up() -> None:
-    """Load the fonts and the writers, which a first figure would wait for."""
+def draw_blank() -> None:
+    """Loads the fonts and the writers, which a first figure would wait for."""
     with sheet(None, height_in=1) as blank:
         blank.head("0")
     _rendered(blank.figure, {"svg", "png"})
@@ -102,11 +106,15 @@ def warm_up() -> None:
 _inherited: list[Plate] = []  # in a forked worker; plates hold whole results, and are never pickled
 
 
-def _draw_all(plates: list[Plate], formats: Sequence[str], workers: int) -> list[_Drawn]:
+def _draw_all(
+    plates: list[Plate], formats: Sequence[str], workers: int, meanwhile: Callable[[], object]
+) -> list[_Drawn]:
     if workers == 1 or sys.platform != "linux":  # elsewhere a fork is unsafe, or there is none
         return [_draw(plate, formats) for plate in plates]
     with ProcessPoolExecutor(workers, get_context("fork"), _start_worker, (plates,)) as pool:
-        return list(pool.map(partial(_draw_inherited, formats), range(len(plates))))
+        drawn = pool.map(partial(_draw_inherited, formats), range(len(plates)))
+        meanwhile()
+        return list(drawn)
 
 
 def _start_worker(plates: list[Plate]) -> None:
@@ -143,6 +151,9 @@ def _rendered(figure: Figure, formats: set[str]) -> dict[str, bytes]:
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         # Laying out once, on a canvas that keeps its measures of text, saves a whole drawing pass for each format.
         FigureCanvasAgg(figure)
+        for panel in figure.axes:
+            _spare_measuring(panel.xaxis)
+            _spare_measuring(panel.yaxis)
         figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
         figure.set_layout_engine(None)
         for extension in formats:
@@ -150,6 +161,31 @@ def _rendered(figure: Figure, formats: set[str]) -> dict[str, bytes]:
             figure.savefig(stream, format=extension, dpi=_DPI, metadata=_UNDATED[extension])
             files[extension] = stream.getvalue()
     return files
+
+
+def _spare_measuring(axis: Axis) -> None:
+    """Have the axis of a finished figure find and measure its ticks only once for each place that it is in.
+
+    Matplotlib does so anew for the axis, its spine, its label and every label aligned with that, in each pass.
+    """
+
+    def remembered(method: Callable[..., Any]) -> Callable[..., Any]:
+        known: dict[tuple[Any, ...], Any] = {}
+
+        def call(*arguments: Any) -> Any:
+            key = (*axis.axes.bbox.bounds, *axis.get_view_interval(), *arguments[-1:])  # the last is the renderer
+            if key not in known:
+                known.clear()
+                known[key] = method(*arguments)
+            return known[key]
+
+        return call
+
+    for name in ("_update_ticks", "_get_ticklabel_bboxes"):
+        if hasattr(axis, name):
+            setattr(axis, name, remembered(getattr(axis, name)))
+    if not axis.get_label_text():
+        axis.set_label_coords(0, 0)  # or a place would be sought for it
 
 
 def _file_name(name: str, taken: set[str]) -> str:

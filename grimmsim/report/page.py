@@ -4,7 +4,7 @@ import base64
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -109,6 +109,20 @@ def cell_text(cell: object) -> str:
 
 def write_page(template: str, folder: Path, gallery: Gallery, **content: Any) -> Path:
     """Store the page with its figures. All `content` is escaped: in text, in attributes and in the playback's JSON."""
+    page = templates().get_template(template).render(content, gallery=gallery)
+    try:
+        with staging(folder) as staged:
+            (staged / REPORT).write_bytes(page.encode())
+            (staged / FIGURES).mkdir()
+            for name, picture in gallery.files.items():
+                (staged / FIGURES / name).write_bytes(picture)
+            return add_files(staged, folder)[REPORT]
+    except OSError as error:
+        raise RunError(f"{error.filename or folder}: the report cannot be written: {error.strerror}") from None
+
+
+@cache
+def templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_asset),
         autoescape=True,
@@ -119,16 +133,7 @@ def write_page(template: str, folder: Path, gallery: Gallery, **content: Any) ->
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.globals |= {"styles": _styles, "script": _script}
     environment.filters |= {"cell": cell_text, "unbroken": partial(_BEFORE_UNIT.sub, "\N{NO-BREAK SPACE}")}
-    page = environment.get_template(template).render(content, gallery=gallery)
-    try:
-        with staging(folder) as staged:
-            (staged / REPORT).write_bytes(page.encode())
-            (staged / FIGURES).mkdir()
-            for name, picture in gallery.files.items():
-                (staged / FIGURES / name).write_bytes(picture)
-            return add_files(staged, folder)[REPORT]
-    except OSError as error:
-        raise RunError(f"{error.filename or folder}: the report cannot be written: {error.strerror}") from None
+    return environment
 
 
 def _asset(name: str) -> str:

@@ -1,7 +1,8 @@
 """A run's report: one page that holds everything, and its figures as files."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cache, partial
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,8 @@ import pandas as pd
 
 from grimmsim.errors import InputError, suggestion
 from grimmsim.report import answer, figures, reading, timeline
-from grimmsim.report.gallery import Plate, draw_gallery
-from grimmsim.report.page import Listing, listing, write_page
+from grimmsim.report.gallery import Plate, draw_blank, draw_gallery
+from grimmsim.report.page import Listing, listing, templates, write_page
 from grimmsim.report.playback import playback_data
 from grimmsim.results.aid_words import AID_STATES
 from grimmsim.results.findings import OVERCONFIDENT, Finding
@@ -63,31 +64,41 @@ def write_report(
     for name in vehicles:
         if name not in notable:
             raise InputError(f"the run has no vehicle '{name}' with a filter: {suggestion(name, notable)}")
-    found = result.findings
-    playback = playback_data(result, next(iter(vehicles), None))
-    gallery = draw_gallery(_plates(result, list(dict.fromkeys(vehicles))), formats, workers)
-    span = (playback["times"][0], playback["times"][-1]) if playback else (0, 0)
-    page = write_page(
-        "run.html",
-        folder,
-        name=result.name,
-        description=result.settings.get("description"),
-        result=result,
-        duration_s=reading.duration_s(result),
-        vehicle_count=len(result.settings.get("vehicles") or ()),
-        sentences=answer.sentences(result),
-        cautions=answer.cautions(result, found),
-        errors=_error_rows(result, notable, found),
-        yardstick_note=footnote(yardsticks(result.settings)),
-        summary=listing("Summary", result.summary, {name: name for name in _SUMMARY_COLUMNS}),
-        playback=playback,
-        lanes=timeline.lanes(result, *span),
-        ticks=timeline.ticks(*span),
-        gallery=gallery,
-        listings=list(_listings(result)),
-    )
+    content = cache(partial(_content, result, notable, next(iter(vehicles), None)))
+    gallery = draw_gallery(_plates(result, list(dict.fromkeys(vehicles))), formats, workers, meanwhile=content)
+    page = write_page("run.html", folder, gallery, **content())
     gallery.raise_failures(page)
     return page
+
+
+def warm_up() -> None:
+    """Load all that a page would wait for, before there is a run to show."""
+    import_module("pyarrow.dataset")
+    draw_blank()
+    for name in ("run", "layout", "parts", "playback"):
+        templates().get_template(f"{name}.html")
+
+
+def _content(result: Result, notable: list[str], followed: str | None) -> dict[str, Any]:
+    """All of the page but its figures."""
+    found, playback = result.findings, playback_data(result, followed)
+    span = (playback["times"][0], playback["times"][-1]) if playback else (0, 0)
+    return {
+        "name": result.name,
+        "description": result.settings.get("description"),
+        "result": result,
+        "duration_s": reading.duration_s(result),
+        "vehicle_count": len(result.settings.get("vehicles") or ()),
+        "sentences": answer.sentences(result),
+        "cautions": answer.cautions(result, found),
+        "errors": _error_rows(result, notable, found),
+        "yardstick_note": footnote(yardsticks(result.settings)),
+        "summary": listing("Summary", result.summary, {name: name for name in _SUMMARY_COLUMNS}),
+        "playback": playback,
+        "lanes": timeline.lanes(result, *span),
+        "ticks": timeline.ticks(*span),
+        "listings": list(_listings(result)),
+    }
 
 
 def _plates(result: Result, asked: list[str]) -> Iterator[Plate]:

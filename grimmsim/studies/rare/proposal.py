@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.special import softmax
 
 from grimmsim.records import Array
@@ -69,6 +68,8 @@ def fitted(points: Array, logs: Array) -> list[Normal]:
     `logs` are their log weights. Regions are directions from the origin, grouped by Ward's method with no regard to
     weight. Half of the runs go to the regions by their probability, and half evenly, so one that was seen is kept.
     """
+    from scipy.cluster.hierarchy import fcluster, linkage  # slow to import, and a page needs none
+
     directions = points / np.linalg.norm(points, axis=1, keepdims=True)
     tree = linkage(directions, "ward") if len(points) > 1 else None
     weights = softmax(logs)
