@@ -14,11 +14,13 @@ from grimmsim.core.risk import sigmas_for
 from grimmsim.fusion.integrity import model
 from grimmsim.fusion.integrity.arcs import arc_reach_m
 from grimmsim.fusion.integrity.pulls import _add, _read, _review
+from grimmsim.fusion.integrity.reliance import knock_given
 from grimmsim.fusion.integrity.vote import COVER, WITNESS, sigmas_within, vote
 from grimmsim.fusion.joint import filter as joint
 from grimmsim.navigation.layout import INS
 from grimmsim.records import LaneLook, WheelSpeed
 from grimmsim.results.integrity import is_misleading
+from grimmsim.tracking.mounts.yaw import KNOCK_SIGMA_RAD, KNOCKED_SHARE
 from grimmsim.vehicle.navigator import Navigator
 
 WORLDS = Path(__file__).parents[2] / "benchmarks" / "worlds"
@@ -242,7 +244,51 @@ def test_the_level_covers_a_step_of_the_only_sender_until_it_steps_back(end_s):
     rover = grimmsim.run(grimmsim.load(WORLDS / "knocked.yaml", keys), 1).estimates.query("vehicle == 'rover'")
     own, trusting = (rover[rover["filter"] == name] for name in ("own", "trusting"))
     assert not is_misleading(own).any() and is_misleading(trusting).any()
-    assert (own.protection_cross_m.iloc[-1] > 3) == (end_s == 20)
+    assert (own.protection_cross_m.iloc[-1] > 5) == (own.error_m.iloc[-1] > 1) == (end_s == 20)
+
+
+@pytest.mark.parametrize(("measured_rad", "sigma_rad"), [(0.0, 0.005), (0.035, 0.025), (-0.1, 0.02), (0.3, math.inf)])
+def test_a_knock_given_one_measurement_agrees_with_integration_over_its_angles(measured_rad, sigma_rad):
+    angles = np.linspace(-0.4, 0.4, 8001)
+    likelihoods = np.exp(-0.5 * ((measured_rad - angles) / sigma_rad) ** 2)
+    knocked = KNOCKED_SHARE * stats.norm.pdf(angles, 0, KNOCK_SIGMA_RAD) * 1e-4 * likelihoods
+    mean = np.average(angles, weights=knocked)
+    probability = knocked.sum() / (knocked.sum() + (1 - KNOCKED_SHARE) * likelihoods[4000])
+    expected = probability, mean, np.average((angles - mean) ** 2, weights=knocked)
+    assert knock_given(measured_rad, sigma_rad**2) == pytest.approx(expected, abs=1e-9)
+
+
+def test_the_level_covers_a_knock_that_gps_cannot_rule_out_and_no_other():
+    keys = {"duration_s": 12, "vehicles.rover.compare": [{"name": "trusting", "exclude_faults": False}]}
+
+    def rover(gps, **more):
+        keys["vehicles.rover.gps"] = {"preset": gps, "outages": [{"start_s": 6, "end_s": 12}]}
+        rows = grimmsim.run(grimmsim.load(WORLDS / "knocked.yaml", keys | more), 1).estimates
+        return (rows.query("vehicle == 'rover' and time_s > 8 and filter == @name") for name in ("own", "trusting"))
+
+    own, trusting = rover("automotive")
+    assert not is_misleading(own).any() and is_misleading(trusting).all()
+    assert own.sigma_cross_m.tolist() == trusting.sigma_cross_m.tolist()
+    own, trusting = rover("rtk", **{"vehicles.base.radar.outages": []})
+    assert own.protection_cross_m.tolist() == trusting.protection_cross_m.tolist()
+
+
+def test_the_level_covers_a_track_a_lane_aside_that_lies_within_the_gate():
+    """With this seed the middle car of the first row is 2.7 m off, and takes the track of the car beside it."""
+    keys = {"duration_s": 8, "fleets.car.count": 24, "gps_zones": [{"from_m": 300, "to_m": 700}]}
+    result = grimmsim.run(grimmsim.load("highway", keys | {"fleets.car.vehicle.filter.fusion": "joint"}), 101)
+    car = result.estimates.query("vehicle == 'car2' and time_s > 4.5")
+    assert (car.cross_m.abs() > sigmas_for(1e-3) * car.sigma_cross_m).any() and not is_misleading(car).any()
+
+
+@pytest.mark.parametrize("lie", [{"step_m": [5, 0]}, {"ramp_mps": [0.6, 0]}, {"stop": True}])
+def test_liars_that_agree_are_named_and_the_one_honest_sender_is_not(lie):
+    """The car never locks on the one ahead."""
+    keys = PLAIN | {"duration_s": 22, "vehicles.*.wheels": None, "vehicles.car.compare": []}
+    keys["vehicles.car.gps"] = {"preset": "automotive", "outages": [{"start_s": 8, "end_s": 22}]}
+    keys |= {f"vehicles.{name}.fault": {"start_s": 12, **lie} for name in ("left", "right")}
+    result = grimmsim.run(grimmsim.load(WORLDS / "outvoted.yaml", keys), 1)
+    assert set(result.table("exclusions").query("vehicle == 'car'").source) == {"left", "right"}
 
 
 @pytest.mark.parametrize(("place_m", "named"), [([25, 3.5], ["ahead"]), ([25, 0], []), (None, [])])

@@ -5,7 +5,7 @@ evidence tell of that:
 
     pulls       a sound sensor's corrections to the solution are white, so their sum over a window stays small
     the vote    each sender that sees the vehicle, or is seen by it, says where the vehicle is
-    its past    a sender's corrections must fit its covariance, and its claims the vehicle's own motion
+    its past    a sender's corrections must fit its covariance and not add up, and its claims fit the own motion
     its tracks  what a sender reports in the vehicle's plain view must be there
 
 Once either speaks for a fault on board, a *subset solution* is started for each sensor, from a snapshot and without

@@ -7,19 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grimmsim.core.arrays import copied
-from grimmsim.core.risk import sigmas_for
 from grimmsim.core.timebase import NS_PER_S
 from grimmsim.fusion.association.peers import ME
 from grimmsim.fusion.comparing import covering, excess, separation, variance_m2
 from grimmsim.fusion.fallback import Fallback
 from grimmsim.fusion.integrity import model
-from grimmsim.fusion.integrity.arcs import cover_arcs
 from grimmsim.fusion.integrity.model import DECIDING, GPS, SENSORS
 from grimmsim.fusion.integrity.phantoms import weigh_tracks
 from grimmsim.fusion.integrity.pulls import Pulls
-from grimmsim.fusion.integrity.senders import cover_steps, make_pasts, weigh_corrections
+from grimmsim.fusion.integrity.reliance import cover_aid
+from grimmsim.fusion.integrity.senders import make_pasts, weigh_pasts
 from grimmsim.fusion.integrity.subsets import REVIEW_S, Aid, Aiding, History, Stretch, SubsetSolution, since
-from grimmsim.fusion.integrity.vote import COVER, call_witnesses, decide, scale_to_reliance, vote
+from grimmsim.fusion.integrity.vote import COVER, call_witnesses, decide, vote
 from grimmsim.fusion.settings import FilterSettings
 from grimmsim.fusion.solution import AidedSolution, Offered
 from grimmsim.navigation.fifo import ImuFifo
@@ -57,8 +56,8 @@ class IntegrityMonitor:
         self._fallback = fallback
         self._imu = imu
         self._integrity_risk = settings.integrity_risk
-        self._sigmas = sigmas_for(settings.integrity_risk)
         self._covers_senders = main.rule.is_cautious
+        self._covers_fleet = settings.takes_raw_measurements  # whose own level may be less than the main solution's
         self._is_aided_beside_gps = settings.aid == "always"
         self._hears_beside_gps = main.policy["always"].item()
         self.watches_sensors = settings.watches_sensors
@@ -145,10 +144,11 @@ class IntegrityMonitor:
         has_own = self._rests_on_gps(stamp_ns)
         witnesses = call_witnesses(peers, stamp_ns, model.WRONG_ODDS if has_own else math.nan, self._common_share)
         if self._covers_senders:
-            weigh_corrections(self._pasts, peers, witnesses, self._clock_sigma_s)
+            weigh_pasts(self._pasts, peers, witnesses, self._clock_sigma_s)
         self._vote(witnesses)
-        if not has_own and len(witnesses) and self._covers_senders:
-            self._cover_aid(witnesses)
+        if not has_own and self._covers_senders and self._review_aid(witnesses, stamp_ns):
+            self._forget_claims()
+            return None
         changes = []
         if self.watches_sensors:
             on_board = witnesses if has_own else witnesses[:0]
@@ -166,15 +166,20 @@ class IntegrityMonitor:
         if not changes and decide(peers, witnesses, stamp_ns):
             changed = peers[peers["changed_ns"] == stamp_ns]
             changes = list(map(Exclusion, changed["sender"].tolist(), changed["excluded"].tolist()))
-            is_replaced = self._undo_aid(frozenset(peers["sender"][peers["excluded"]].tolist()), stamp_ns)
-        if is_replaced:  # the claims were measured from a solution that has gone
-            peers["claim_ns"] = NEVER_NS
-            self._has_cover = False
+            excluded = frozenset(peers["sender"][peers["excluded"]].tolist())
+            is_replaced = self._undo_aid(excluded, self._history, stamp_ns)
+        if is_replaced:
+            self._forget_claims()
         return changes or None
 
-    def _undo_aid(self, excluded: frozenset[int], stamp_ns: int) -> bool:
-        """Run again without these senders, from before the first aid of theirs that is remembered, if there is any."""
-        history = tuple(dropwhile(lambda stretch: excluded.isdisjoint(stretch.senders), self._history))
+    def _forget_claims(self) -> None:
+        """They were measured from a solution that has gone."""
+        self._main.associator.peers["claim_ns"] = NEVER_NS
+        self._has_cover, self._covers["witnessed_m"] = False, 0.0
+
+    def _undo_aid(self, excluded: frozenset[int], history: History, stamp_ns: int) -> bool:
+        """Run again without these senders, from before their first aid in a history, if there is any."""
+        history = tuple(dropwhile(lambda stretch: excluded.isdisjoint(stretch.senders), history))
         if not history:
             return False
         slot = self._main.slot
@@ -193,14 +198,17 @@ class IntegrityMonitor:
         self._fallback.choice = None
         self._history = (Stretch.of(self._main.slot, stamp_ns),)
 
-    def _cover_aid(self, witnesses: Array) -> None:
-        """The senders' faults, steps and arcs matter as far as the solution rests on them."""
-        peers, solution = self._main.associator.peers, self._main.slot.solution
-        gps_until_ns = int(solution["gps_until_ns"])
-        self._has_cover |= cover_steps(self._pasts, peers, witnesses, gps_until_ns, self._sigmas, self._covers)
-        scale_to_reliance(peers, witnesses, self._covers)
-        self._has_cover |= cover_arcs(peers, witnesses, self._sigmas, self._covers)
-        self._has_cover &= bool(solution["aid_taken_ns"] > solution["gps_taken_ns"] - HELD_NS)
+    def _review_aid(self, witnesses: Array, stamp_ns: int) -> bool:
+        """Cover what may be wrong with the aid, and undo that of a sender's passing step. Returns whether it has."""
+        associator, solution = self._main.associator, self._main.slot.solution
+        senders = (associator.peers, associator.hypotheses, self._pasts, witnesses)
+        is_wider, returned = cover_aid(senders, int(solution["gps_until_ns"]), self._integrity_risk, self._covers)
+        is_aided = bool(solution["aid_taken_ns"] > solution["gps_taken_ns"] - HELD_NS)
+        self._has_cover = is_aided and (is_wider or self._covers_fleet)
+        if returned == ME:
+            return False
+        history = since(self._history, self._pasts["stepped_ns"].item(returned))
+        return self._undo_aid(frozenset([associator.peers["sender"].item(returned)]), history, stamp_ns)
 
     def _begin_stretch(self, senders: Array, stamp_ns: int) -> None:
         slot = (self._fallback.solution if self._fallback.choice else self._main).slot

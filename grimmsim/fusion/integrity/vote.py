@@ -37,7 +37,7 @@ from grimmsim.geometry.planar import (
     times,
 )
 from grimmsim.navigation.layout import SMALLEST_SIGMA
-from grimmsim.records import Array
+from grimmsim.records import Array, Row
 
 WITNESS = np.dtype(
     [
@@ -53,7 +53,13 @@ WITNESS = np.dtype(
 )
 
 # What an estimate must allow for, beyond its own covariance.
-COVER = np.dtype([("spread", "f8", (2, 2)), ("reach_m", "f8", 2)])
+COVER = np.dtype(
+    [
+        ("spread", "f8", (2, 2)),
+        ("reach_m", "f8", 2),  # along and across the heading
+        ("witnessed_m", "f8", 2),  # the part of that which came from the last witnesses
+    ]
+)
 
 
 class Tally(NamedTuple):
@@ -115,14 +121,14 @@ def _odds_against(peers: Array, row: int, stamp_ns: int) -> float:
 def vote(witnesses: Array, heading: complex, integrity_risk: float, covers: Array) -> float:
     """Give each witness its probability of being faulty, and fill one COVER. Returns the log likelihood of the claims.
 
-    It weighs every set that differs from the excluded ones by at most two. The cover takes in each likely set that
-    lacks a witness on which the solution rests: by its share of the mean square error, and by  |m| + k sigma  on each
-    axis, where the others put the vehicle at m, and k spends the integrity risk on that set's probability.
+    It weighs every set that differs by at most two from those that are presumed faulty. The cover takes in each likely
+    set that lacks a witness on which the solution rests: by its share of the mean square error, and by  |m| + k sigma
+    on each axis, where the others put the vehicle at m, and k spends the integrity risk on that set's probability.
     """
     count = len(witnesses)
     standing = Tally(0.0, isotropic(0.0), 0j, isotropic(0.0), 0)
     for k in range(count):
-        standing = _counted(standing, witnesses, k, not witnesses[k]["excluded"], 1)
+        standing = _counted(standing, witnesses, k, not _is_presumed_faulty(witnesses[k]), 1)
         witnesses[k]["probability"] = 0.0
     weights = np.full((count + 1, count + 1), -math.inf)  # by the two that change sides, of which `count` is nobody
     for i in range(count + 1):
@@ -136,18 +142,25 @@ def vote(witnesses: Array, heading: complex, integrity_risk: float, covers: Arra
     cover = covers[0]
     cover["spread"][:] = 0.0
     cover["reach_m"][:] = 0.0
+    cover["witnessed_m"][:] = 0.0
     has_own = count > 0 and witnesses[0]["peer"] == ME
     for i in range(count + 1):
         for j in range(i + (i < count), count + 1):
             probability = math.exp(weights[i, j] - most) / total
             is_misled = False
             for k in range(count):
-                is_changed = k in (i, j)
-                witnesses[k]["probability"] += probability * (witnesses[k]["excluded"] != is_changed)
-                is_misled |= is_changed and not witnesses[k]["excluded"] and (k == 0 or not has_own)
+                is_faulty = _is_presumed_faulty(witnesses[k]) != (k in (i, j))
+                witnesses[k]["probability"] += probability * is_faulty
+                is_misled |= is_faulty and not witnesses[k]["excluded"] and (k == 0 or not has_own)
             if is_misled and probability > max(integrity_risk, DISAGREEING):
                 _cover(covers, _changed(standing, witnesses, i, j), heading, probability, integrity_risk)
     return most + math.log(total)
+
+
+@kernel
+def _is_presumed_faulty(witness: Row) -> bool:
+    """Before the vote."""
+    return bool(witness["excluded"] or witness["odds"] > 1.0)
 
 
 @kernel
@@ -155,7 +168,7 @@ def _changed(tally: Tally, witnesses: Array, i: int, j: int) -> Tally:
     """With up to two witnesses on the other side."""
     for k in (i, j):
         if k < len(witnesses):
-            is_out = bool(witnesses[k]["excluded"])
+            is_out = _is_presumed_faulty(witnesses[k])
             tally = _counted(_counted(tally, witnesses, k, not is_out, -1), witnesses, k, is_out, 1)
     return tally
 
@@ -206,21 +219,6 @@ def _cover(covers: Array, tally: Tally, heading: complex, probability: float, in
         for axis, unit in enumerate((heading, 1j * heading)):
             reach_m = abs(dot(unit, apart)) + sigmas * math.sqrt(quadratic(covariance, unit))
             cover["reach_m"][axis] = max(cover["reach_m"][axis], reach_m)
-
-
-@kernel
-def scale_to_reliance(peers: Array, witnesses: Array, covers: Array) -> None:
-    """A solution that is surer than the senders rests on them only by the ratio of the variances, on each axis."""
-    me, cover = peers[ME], covers[0]
-    information = isotropic(0.0)
-    for witness in witnesses:
-        information = plus(information, inverse(block(witness["covariance"], 0, 0)))
-    spread = block(cover["spread"], 0, 0)
-    cover["spread"][:] = 0.0
-    for axis, unit in enumerate((me["heading"], 1j * me["heading"])):
-        reliance = min(quadratic(block(me["covariance"], 0, 0), unit) / quadratic(inverse(information), unit), 1.0)
-        cover["reach_m"][axis] *= reliance
-        add_to_block(cover["spread"], 0, outer(unit, reliance**2 * quadratic(spread, unit)))
 
 
 @kernel

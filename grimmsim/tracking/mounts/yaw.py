@@ -22,7 +22,7 @@ STATES = FIRST_SENDER + MOST_SENDERS
 
 # Our own assumptions.
 KNOCK_SIGMA_RAD = math.radians(3.0)
-_KNOCKED_BEFORE = 0.02  # the share of scanners that start a drive knocked
+KNOCKED_SHARE = 0.02  # the share of scanners that start a drive knocked
 _KNOCKS_PER_S = 1e-4
 _RECOVERY = 0.05  # the chance that a source which was false is sound at the next look
 _HYPOTHESES = 6
@@ -64,7 +64,7 @@ class YawFilter:
     def __init__(self, mount_sigma_rad: float) -> None:
         self._hypotheses = hypotheses = np.zeros(_HYPOTHESES, _HYPOTHESIS)
         hypotheses["log_weight"] = -math.inf
-        hypotheses["log_weight"][:2] = math.log(1 - _KNOCKED_BEFORE), math.log(_KNOCKED_BEFORE)
+        hypotheses["log_weight"][:2] = math.log(1 - KNOCKED_SHARE), math.log(KNOCKED_SHARE)
         hypotheses["covariance"] = np.eye(STATES)
         hypotheses["covariance"][:, YAW, YAW] = mount_sigma_rad**2
         hypotheses["covariance"][1, YAW, YAW] += KNOCK_SIGMA_RAD**2

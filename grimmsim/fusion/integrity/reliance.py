@@ -1,0 +1,205 @@
+"""How far aid may have misled a solution without GPS, in the ways that its covariance leaves out.
+
+Each way is a hypothesis of probability p, under which a sender's aid is off by d. The solution has followed a share g
+of that, so on each axis its level reaches to  |g d| + k sigma,  where k spends the integrity risk on p.
+
+    a rival    the aid came from a track that is not locked, and another track may be the right one
+    a knock    the scanner that measures between the two vehicles is turned, so d is the range times an angle
+    a step     the sender's claims have left the vehicle's own motion (senders.py)
+
+The vote's doubts and the arcs of an uncertain yaw are covered here too, and so are claims that the solution does not
+fit, whatever has parted them.
+"""
+
+import math
+
+import numpy as np
+
+from grimmsim.core.kernels import kernel
+from grimmsim.fusion.association.peers import ME
+from grimmsim.fusion.integrity.arcs import cover_arcs
+from grimmsim.fusion.integrity.model import WRONG_ODDS
+from grimmsim.fusion.integrity.senders import follow_claims
+from grimmsim.fusion.integrity.vote import COVER, WITNESS, sigmas_within, vote
+from grimmsim.geometry.planar import (
+    Matrix,
+    add_to_block,
+    block,
+    dot,
+    inverse,
+    isotropic,
+    outer,
+    plus,
+    quadratic,
+    scaled,
+    squared,
+)
+from grimmsim.navigation.layout import SMALLEST_SIGMA
+from grimmsim.records import Array, Row
+from grimmsim.tracking.mounts.yaw import KNOCK_SIGMA_RAD, KNOCKED_SHARE
+
+# The PEERs, the HYPOTHESIS table, the PASTs, and the WITNESSes that have just voted.
+Senders = tuple[Array, Array, Array, Array]
+
+
+@kernel
+def cover_aid(senders: Senders, gps_until_ns: int, integrity_risk: float, covers: Array) -> tuple[bool, int]:
+    """Complete the COVER that the vote has begun. With no witness there was no vote: what the aid has done stays in the
+    solution then, and so does its reach.
+
+    Returns whether that adds to the solution's Gaussian level, and the row of a sender that has stepped back, or ME.
+    """
+    peers, hypotheses, pasts, witnesses = senders
+    me, cover = peers[ME], covers[0]
+    sigmas = sigmas_within(integrity_risk)
+    claimed = isotropic(0.0)  # the information of all claims that count
+    for witness in witnesses:
+        claimed = plus(claimed, scaled(_weight(peers, witness), 1.0 - witness["excluded"]))
+    returned = follow_claims(pasts, peers, witnesses, gps_until_ns)
+    if len(witnesses):
+        _cover_step(cover, me, pasts, witnesses, integrity_risk)
+        _scale_to_reliance(cover, peers, witnesses)
+        cover_arcs(peers, witnesses, sigmas, covers)
+        for witness in witnesses:
+            if not witness["excluded"]:
+                _cover_knock(cover, senders, witness, claimed, integrity_risk)
+        _cover_dissent(cover, me, witnesses, integrity_risk)
+        for axis in range(2):
+            cover["witnessed_m"][axis] = cover["reach_m"][axis]
+    else:
+        cover["spread"][:] = 0.0
+        for axis in range(2):
+            cover["reach_m"][axis] = cover["witnessed_m"][axis]
+    for peer in peers[ME + 1 :]:
+        if peer["offered_ns"] > gps_until_ns and not (peer["is_locked"] or peer["excluded"]):
+            _cover_rivals(cover, me, peer, hypotheses, claimed, integrity_risk)
+
+    is_wider = cover["spread"][0, 0] + cover["spread"][1, 1] > 0.0
+    for axis, unit in enumerate(_axes(me)):
+        is_wider |= cover["reach_m"][axis] ** 2 > sigmas**2 * _variance(me, unit)
+    return bool(is_wider), returned
+
+
+@kernel
+def _axes(me: Row) -> tuple[complex, complex]:
+    """Along the heading, and across it."""
+    return me["heading"] + 0j, 1j * me["heading"]
+
+
+@kernel
+def _variance(me: Row, unit: complex) -> float:
+    """Of the solution's position, along a unit vector."""
+    return quadratic(block(me["covariance"], 0, 0), unit)
+
+
+@kernel
+def _weight(peers: Array, witness: Row) -> Matrix:
+    """The information of a claim, as the filter weighs its aid."""
+    peer = peers[witness["peer"]]
+    return inverse(plus(block(peer["claim_covariance"], 0, 0), block(peer["claim_noise"], 0, 0)))
+
+
+@kernel
+def _followed(me: Row, unit: complex, weight: Matrix, all_weights: Matrix) -> float:
+    """g along a unit vector: a source's share of all sources' information, or of the solution's if that is more."""
+    return min(quadratic(inverse(all_weights), unit), _variance(me, unit)) / quadratic(inverse(weight), unit)
+
+
+@kernel
+def _reach(cover: Row, axis: int, apart_m: float, variance: float, risk: float) -> None:
+    """Take in a hypothesis whose share of the risk, if it holds, is `risk`. From 1 on it needs no cover."""
+    if risk < 1.0:
+        cover["reach_m"][axis] = max(cover["reach_m"][axis], abs(apart_m) + sigmas_within(risk) * math.sqrt(variance))
+
+
+@kernel
+def _cover_step(cover: Row, me: Row, pasts: Array, witnesses: Array, integrity_risk: float) -> None:
+    """After a step nothing says which side was right. The surest sender stands for them all."""
+    surest, least_m2 = ME, math.inf
+    for witness in witnesses:
+        variance = witness["covariance"][0, 0] + witness["covariance"][1, 1]
+        if variance < least_m2 and not witness["excluded"]:
+            surest, least_m2 = witness["peer"] + 0, variance
+    step = pasts[surest]["step"] + 0j
+    if step != 0j:
+        add_to_block(cover["spread"], 0, outer(step, 1.0))
+        for axis, unit in enumerate(_axes(me)):
+            _reach(cover, axis, dot(unit, step), _variance(me, unit), integrity_risk)
+
+
+@kernel
+def _scale_to_reliance(cover: Row, peers: Array, witnesses: Array) -> None:
+    """A solution that is surer than the senders rests on them only by the ratio of the variances, on each axis."""
+    me, information = peers[ME], isotropic(0.0)
+    for witness in witnesses:
+        information = plus(information, _weight(peers, witness))
+    spread = block(cover["spread"], 0, 0)
+    cover["spread"][:] = 0.0
+    for axis, unit in enumerate(_axes(me)):
+        reliance = _followed(me, unit, information, information)
+        cover["reach_m"][axis] *= reliance
+        add_to_block(cover["spread"], 0, outer(unit, reliance**2 * quadratic(spread, unit)))
+
+
+@kernel
+def _cover_dissent(cover: Row, me: Row, witnesses: Array, integrity_risk: float) -> None:
+    """The solution follows the senders, so it may not judge them. But they judge it, in a vote that it joins."""
+    joined = np.zeros(1 + len(witnesses), WITNESS)
+    own = joined[0]
+    own["peer"], own["odds"] = ME, WRONG_ODDS
+    covariance = plus(block(me["covariance"], 0, 0), isotropic(SMALLEST_SIGMA**2))
+    add_to_block(own["covariance"], 0, covariance)
+    add_to_block(own["independent"], 0, covariance)
+    for k in range(len(witnesses)):
+        joined[1 + k] = witnesses[k]
+    against = np.zeros(1, COVER)
+    vote(joined, me["heading"] + 0j, integrity_risk, against)
+    add_to_block(cover["spread"], 0, block(against[0]["spread"], 0, 0))
+    for axis in range(2):
+        cover["reach_m"][axis] = max(cover["reach_m"][axis], against[0]["reach_m"][axis])
+
+
+@kernel
+def _cover_knock(cover: Row, senders: Senders, witness: Row, claimed: Matrix, integrity_risk: float) -> None:
+    """A turn by y of the scanner at either end moves a claim by  i y (own position - the sender's).
+
+    The last claim beside GPS has measured y, unless the two have since changed places, and so scanners.
+    """
+    peers, _, pasts, _ = senders
+    me, past = peers[ME], pasts[witness["peer"]]
+    arm = me["position"] - peers[witness["peer"]]["position"]
+    checked_variance = past["checked_variance"] + 0.0 if dot(arm, past["checked_arm"]) > 0.0 else math.inf
+    probability, angle_rad, angle_variance = knock_given(past["checked_rad"] + 0.0, checked_variance)
+    for axis, unit in enumerate(_axes(me)):
+        lever_m = _followed(me, unit, _weight(peers, witness), claimed) * dot(unit, 1j * arm)
+        variance = _variance(me, unit) + lever_m**2 * angle_variance
+        _reach(cover, axis, lever_m * angle_rad, variance, integrity_risk / probability)
+
+
+@kernel
+def knock_given(measured_rad: float, variance: float) -> tuple[float, float, float]:
+    """The probability of a knock, and its mean and variance if there is one, by a measurement of its angle."""
+    gain = KNOCK_SIGMA_RAD**2 / (KNOCK_SIGMA_RAD**2 + variance)
+    log_ratio = 0.5 * (gain * measured_rad**2 / variance + math.log1p(-gain))
+    probability = KNOCKED_SHARE / (KNOCKED_SHARE + (1.0 - KNOCKED_SHARE) * math.exp(-log_ratio))
+    return probability, gain * measured_rad, (1.0 - gain) * KNOCK_SIGMA_RAD**2
+
+
+@kernel
+def _cover_rivals(cover: Row, me: Row, peer: Row, hypotheses: Array, claimed: Matrix, integrity_risk: float) -> None:
+    """Each HYPOTHESIS puts the vehicle at its shift from the solution, which follows the nearest.
+
+    The fallback covers those that lie beyond the solution's gate, and which the solution itself no longer believes.
+    Within the gate a track a lane aside is often nearer than the level, but the sender's own error adds to that.
+    """
+    nearest_m2 = math.inf
+    for each in hypotheses:
+        if each["sender"] == peer["sender"]:
+            nearest_m2 = min(nearest_m2, squared(each["shift"] + 0j))
+    for each in hypotheses:
+        is_rival = each["sender"] == peer["sender"] and squared(each["shift"] + 0j) > nearest_m2
+        if is_rival and each["probability"] > integrity_risk:
+            weight = inverse(plus(block(peer["covariance"], 0, 0), isotropic(each["sigma_m"] ** 2 + SMALLEST_SIGMA**2)))
+            for axis, unit in enumerate(_axes(me)):
+                apart_m = _followed(me, unit, weight, plus(weight, claimed)) * dot(unit, each["shift"] + 0j)
+                _reach(cover, axis, apart_m, _variance(me, unit), integrity_risk / each["probability"])
