@@ -58,6 +58,7 @@ class Network:
             self._medium = CustomMedium(settings.medium, air)
         elif settings.medium and fleet.rates_hz.any():
             self._medium = settings.medium.build(air)
+        self._shared = self._medium if isinstance(self._medium, SharedMedium) else None
         self._ranges_differ = any(link.range_m is not None for link in settings.links)
         self._jams = any(channel.outages for channel in (settings, *settings.links))
         self._duplicates = any(channel.duplicates for channel in (settings, *settings.links))
@@ -81,7 +82,7 @@ class Network:
 
     def access(self, vehicle: int, time_ns: int) -> tuple[bool, int, int] | None:
         """As in `SharedMedium`. None where every message goes on the air as it is made."""
-        return self._medium.access(vehicle, time_ns) if isinstance(self._medium, SharedMedium) else None
+        return self._shared.access(vehicle, time_ns) if self._shared else None
 
     def tables(self) -> dict[str, Table | Callable[[], Table]]:
         """The accounts. Call it when the run has ended, and then read `warnings`."""

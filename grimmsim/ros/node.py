@@ -250,7 +250,7 @@ class VehicleNode:
         every(1.0, Stage.RECORD, self._forget)
 
     def _broadcast(self, now_ns: int) -> None:
-        if message := self.agent.compose_broadcast(now_ns):
+        if message := self.agent.compose_broadcast(self.agent.estimate(now_ns), now_ns):
             self._outlet.send(BROADCASTS, Fields(data=self._wire.write(message.bulletin)))
 
     def _check_for_cut_ins(self, now_ns: int) -> None:

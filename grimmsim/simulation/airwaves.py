@@ -111,15 +111,19 @@ class Airwaves:
 
     def _send(self, group: list[int], time_ns: int, is_urgent: bool = False) -> None:
         engine = self._engine
+        senders = [
+            (vehicle, engine.agents[vehicle], engine.clocks[vehicle].stamp(time_ns))
+            for vehicle in group
+            if engine.is_active(vehicle, time_ns)
+        ]
+        estimates = [agent.estimate(now_ns) for _, agent, now_ns in senders]  # in a loop of its own, as in `Rounds`
         messages = {}
-        for vehicle in group:
-            if engine.is_active(vehicle, time_ns):
-                agent = engine.agents[vehicle]
-                if access := self._network.access(vehicle, time_ns):
-                    agent.transmitter.access = Access(*access)
-                if message := agent.compose_broadcast(engine.clocks[vehicle].stamp(time_ns), is_urgent):
-                    messages[vehicle] = message
-                    self._sent_ns[vehicle] = time_ns
+        for (vehicle, agent, now_ns), estimate in zip(senders, estimates, strict=True):
+            if access := self._network.access(vehicle, time_ns):
+                agent.transmitter.access = Access(*access)
+            if message := agent.compose_broadcast(estimate, now_ns, is_urgent):
+                messages[vehicle] = message
+                self._sent_ns[vehicle] = time_ns
         if messages:
             bulletins, sizes_bytes = zip(*messages.values(), strict=True)
             bulletin = joined(next(self._numbers), bulletins)

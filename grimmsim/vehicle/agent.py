@@ -153,11 +153,11 @@ class Agent:
         self.take_measurement(odometry, None, now_ns)
         return odometry
 
-    def compose_broadcast(self, now_ns: int, is_urgent: bool = False) -> Message | None:
-        """The base's part (figure 4.2): its estimate and its tracks, if a message is due."""
+    def compose_broadcast(self, estimate: Array, now_ns: int, is_urgent: bool = False) -> Message | None:
+        """The base's part (figure 4.2): its own `estimate` of now and its tracks, if a message is due."""
         if self.perception and self.perception.has_expired(self.tracks, now_ns):
             self.tracks = NO_TRACKS
-        return self.transmitter.compose(self.navigator.estimate(now_ns), self.tracks, now_ns, is_urgent)
+        return self.transmitter.compose(estimate, self.tracks, now_ns, is_urgent)
 
     def is_stopping_hard(self, now_ns: int) -> bool:
         return is_hard_stop(self.navigator.estimate(now_ns), self.autopilot)

@@ -40,7 +40,7 @@ for number, now_ns in enumerate(range(0, 8 * 10**9, 10**8)):
                 agent.take_scan(record, record.stamp_ns)
             else:
                 agent.take_measurement(record, None, record.stamp_ns)
-    bulletin = joined(number, [agent.compose_broadcast(now_ns).bulletin for agent in agents])
+    bulletin = joined(number, [agent.compose_broadcast(agent.estimate(now_ns), now_ns).bulletin for agent in agents])
     for agent, other in zip(agents, (1, 0)):
         agent.take_broadcasts(Heard(now_ns, bulletin, np.array([other]), np.zeros(1, np.int8)))
     positions.append(agents[1].estimate(now_ns)["position"][0, :2])
@@ -100,7 +100,8 @@ def started(*filters, index=0):
 
 
 def three_broadcasts_of_which_one_arrives():
-    sent = [started(index=index)[0].compose_broadcast(0).bulletin for index in (1, 2, 3)]
+    agents = [started(index=index)[0] for index in (1, 2, 3)]
+    sent = [agent.compose_broadcast(agent.estimate(0), 0).bulletin for agent in agents]
     sent[1].extras[0].update({"members": {0: 4}, "compare:other:members": {0: 5}})
     return Heard(0, joined(0, sent), np.array([1]), np.zeros(3, np.int8)[1:2])
 
