@@ -30,7 +30,7 @@ WORLD = {
         "base": {
             "motion": {"speed_mps": 12},
             "imu": {"preset": "thesis", "latency_ms": 2, "mount": {"yaw_deg": 90, "forward_m": 1}},
-            "gps": {"preset": "automotive", "latency_ms": 50},
+            "gps": {"preset": "rtk", "latency_ms": 50},
             "radar": "delphi-esr",
             "clock": {"offset_ms": 3},
         },
@@ -298,7 +298,7 @@ def test_evo_finds_our_rmse(drive, tmp_path):
 
 def test_a_run_whose_world_was_edited_is_not_exported(drive, tmp_path):
     run = shutil.copytree(drive[0] / "run", tmp_path / "run")
-    (run / "world.yaml").write_text((run / "world.yaml").read_text().replace("sigma_m: 0.3", "sigma_m: 3.0"))
+    (run / "world.yaml").write_text((run / "world.yaml").read_text().replace("start_s: 20", "start_s: 18"))
     with pytest.raises(InputError, match="no longer gives the stored results"):
         export_measurements(run, tmp_path / "logs")
     assert not (tmp_path / "logs").exists()
