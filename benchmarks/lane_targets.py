@@ -29,6 +29,7 @@ CASES = {  # the world's overrides, and the filters to compare
     "blind": ({"traffic.equip.vehicle.lane_camera.blind_in_gps_zones": True}, []),
     "rough-map": ({"lane_map.sigma_m": 0.5}, []),
     "shifted-map": ({"lane_map.shift_m": [0.0, 0.5]}, [{"name": "told 0.5 m", "map_sigma_m": 0.5}]),
+    "lane-off": ({"lane_map.shift_m": [0.0, 3.5]}, []),
 }
 TARGETS = """Targets: on `motorway`, 0.5 m across the road at the 95th percentile, and the right lane 99 % of the time.
 With the camera blind in the tunnel or the map 0.5 m wrong, no worse than with no camera. ANEES 0.4 to 1.3, and at most

@@ -11,11 +11,12 @@ from scipy import stats
 
 import grimmsim
 from grimmsim.core.risk import sigmas_for
+from grimmsim.core.tails import sigmas_within
 from grimmsim.fusion.integrity import model
 from grimmsim.fusion.integrity.arcs import arc_reach_m
 from grimmsim.fusion.integrity.pulls import _add, _read, _review
 from grimmsim.fusion.integrity.reliance import knock_given
-from grimmsim.fusion.integrity.vote import COVER, WITNESS, sigmas_within, vote
+from grimmsim.fusion.integrity.vote import COVER, WITNESS, vote
 from grimmsim.fusion.joint import filter as joint
 from grimmsim.navigation.layout import INS
 from grimmsim.records import LaneLook, WheelSpeed

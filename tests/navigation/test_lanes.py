@@ -10,6 +10,7 @@ import grimmsim
 from grimmsim.geometry.road.lanes import LANE_POINT, LaneMap
 from grimmsim.navigation.layout import ATTITUDE
 from grimmsim.navigation.models.lanes.model import camera_pose
+from grimmsim.navigation.models.lanes.shift import WRONG_MAP_ODDS, WRONG_MAP_SIGMA_M
 from grimmsim.navigation.slot import Slot
 from grimmsim.records import LaneLook, Start
 from grimmsim.results.integrity import is_misleading
@@ -63,6 +64,20 @@ def test_looks_that_repeat_say_no_more_of_which_lane_it_is():
         slot.apply(LaneLook(0, 1.75, 1.75, 0.0, *UNKNOWN))
     assert 0.5 < once < 1.5
     assert slot.estimate(0)["position"][0, 1] == pytest.approx(once, abs=0.03)
+
+
+@pytest.mark.parametrize(("north_m", "is_covered"), [(1.0, False), (4.5, True)])
+def test_a_map_that_gps_contradicts_is_doubted_by_the_odds_of_bayes_s_rule(north_m, is_covered):
+    """There is one lane, so the looks cannot be of another."""
+    slot = slot_on(parallel(0), (0, north_m), 1.5)
+    for _ in range(2):
+        slot.apply(LaneLook(0, 1.75, 1.75, 0.0, *UNKNOWN))
+    sound_m = np.sqrt(1.5**2 + 0.15**2 + 0.05**2 + 0.05**2 / 2)
+    odds = WRONG_MAP_ODDS * norm.pdf(north_m, 0, np.hypot(sound_m, WRONG_MAP_SIGMA_M)) / norm.pdf(north_m, 0, sound_m)
+    assert slot.models[LaneLook].hypotheses["map"]["probability"].item() == pytest.approx(odds / (1 + odds), rel=0.01)
+    estimate = slot.estimate(0)[0]
+    assert abs(estimate["position"][1]) < 0.1
+    assert estimate["reach_m"][1] > north_m if is_covered else estimate["reach_m"][1] < 1.1
 
 
 def test_two_streets_stay_rivals_and_one_across_them_is_none():

@@ -16,11 +16,12 @@ import math
 import numpy as np
 
 from grimmsim.core.kernels import kernel
+from grimmsim.core.tails import sigmas_within
 from grimmsim.fusion.association.peers import ME
 from grimmsim.fusion.integrity.arcs import cover_arcs
 from grimmsim.fusion.integrity.model import WRONG_ODDS
 from grimmsim.fusion.integrity.senders import follow_claims
-from grimmsim.fusion.integrity.vote import COVER, WITNESS, sigmas_within, vote
+from grimmsim.fusion.integrity.vote import COVER, WITNESS, vote
 from grimmsim.geometry.planar import (
     Matrix,
     add_to_block,

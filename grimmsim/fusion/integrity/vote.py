@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grimmsim.core.kernels import kernel
+from grimmsim.core.tails import sigmas_within
 from grimmsim.core.timebase import SECONDS_PER_NS
 from grimmsim.fusion.association.peers import ME
 from grimmsim.fusion.integrity.model import (
@@ -219,16 +220,6 @@ def _cover(covers: Array, tally: Tally, heading: complex, probability: float, in
         for axis, unit in enumerate((heading, 1j * heading)):
             reach_m = abs(dot(unit, apart)) + sigmas * math.sqrt(quadratic(covariance, unit))
             cover["reach_m"][axis] = max(cover["reach_m"][axis], reach_m)
-
-
-@kernel
-def sigmas_within(risk: float) -> float:
-    """k, such that a Gaussian lies beyond k sigmas on either side with this probability. By Newton's method."""
-    sigmas = math.sqrt(-2.0 * math.log(risk))
-    for _ in range(4):
-        tail = math.erfc(sigmas / math.sqrt(2.0))
-        sigmas += math.log(tail / risk) * tail * math.sqrt(0.5 * math.pi) * math.exp(0.5 * sigmas**2)
-    return sigmas
 
 
 @kernel

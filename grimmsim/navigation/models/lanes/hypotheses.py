@@ -16,8 +16,11 @@ import math
 import numpy as np
 
 from grimmsim.core.kernels import kernel
+from grimmsim.core.tails import sigmas_within
+from grimmsim.geometry.planar import add_to_block, block, dot, outer, quadratic
 from grimmsim.navigation.layout import POSITION, SMALLEST_SIGMA, PlainArrays
 from grimmsim.navigation.models.lanes.matching import FLOAT, POSE
+from grimmsim.navigation.models.lanes.shift import MAP_DOUBT
 from grimmsim.navigation.point import point_motion
 from grimmsim.records import Array, Row
 
@@ -52,6 +55,7 @@ HYPOTHESES = np.dtype(
         ("evidence", "f8", MOST_HYPOTHESES),
         ("owed", "f8"),  # the first look counted for a whole stretch, of which this much is still to be driven
         ("misfit", "f8"),  # Page's cumulative sum of the log odds that every hypothesis is wrong
+        ("map", MAP_DOUBT),
     ]
 )
 
@@ -74,19 +78,19 @@ def probabilities_of(held: Row, mean: float, variance: float) -> Array:
 
 
 @kernel
-def followed_share(covariance: Array, ins: Row, camera: Row, axis: tuple[float, float], by_float: float) -> float:
-    """How far the position moves along a level axis for each metre of the map's shift s:  |P_ps| / the prior's P_ss.
+def followed_share(covariance: Array, ins: Row, camera: Row, axis: tuple[float, float], by_float: float) -> complex:
+    """How far the position moves along a level axis per metre of the map's shift s, east + i north:  P_ps / P_ss.
 
     That is exact for a constant state. `by_float` is how far it moves along the axis with the float, which is held.
     """
     first = ins["offset"] + camera["first_state"]
-    squared = 0.0
-    for shift in range(first + SHIFT, first + SHIFT + 2):
+    followed = 0j
+    for shift, unit in ((first + SHIFT, 1 + 0j), (first + SHIFT + 1, 1j)):
         shared = -by_float * covariance_of(covariance, first + FLOAT, shift)
         for k in range(2):
             shared += axis[k] * covariance_of(covariance, ins["offset"] + POSITION + k, shift)
-        squared += (shared / max(covariance_of(covariance, shift, shift), camera["shift_m2"])) ** 2
-    return min(math.sqrt(squared), 1.0)
+        followed += unit * shared / max(covariance_of(covariance, shift, shift), camera["shift_m2"])
+    return followed / max(abs(followed), 1.0)
 
 
 @kernel
@@ -106,7 +110,7 @@ def mix_lanes(arrays: PlainArrays, vehicle: int, cameras: Array, memory: Array, 
     peak. So a neighbour that weighs lanes by this estimate does not become surer than its sender.
 
     The reach covers each lane that is likelier than the integrity risk, and a shift of the map by `map_shift_m`, of
-    which the position has followed a share.
+    which the position has followed a share. So it does a map that is likelier than that risk to be a lane off.
     """
     mean, covariance, solutions, _ = arrays
     camera, held, ins, estimate = cameras[0], memory[0], solutions[vehicle], estimates[0]
@@ -140,7 +144,16 @@ def mix_lanes(arrays: PlainArrays, vehicle: int, cameras: Array, memory: Array, 
         sigmas = camera["protection_sigmas"]
         reach_m = max(sigmas * math.sqrt(whole_m2), abs(along_gain) * farthest_m + sigmas * within_m)
         followed = followed_share(covariance, ins, camera, (east, north), along_gain)
-        estimate["reach_m"][axis] = reach_m + camera["map_shift_m"] * followed
+        estimate["reach_m"][axis] = reach_m + camera["map_shift_m"] * abs(followed)
+        doubt = held["map"]
+        if doubt["probability"] > camera["integrity_risk"]:
+            apart_m = abs(dot(followed, doubt["shift"] + 0j))
+            added_m2 = quadratic(block(doubt["covariance"], 0, 0), followed)
+            sigmas = sigmas_within(camera["integrity_risk"] / doubt["probability"])
+            estimate["reach_m"][axis] = max(
+                estimate["reach_m"][axis], apart_m + sigmas * math.sqrt(whole_m2 + added_m2)
+            )
+            add_to_block(claimed, 0, outer(complex(east, north), doubt["probability"] * (apart_m**2 + added_m2)))
 
 
 @kernel

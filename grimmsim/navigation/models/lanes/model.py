@@ -34,6 +34,7 @@ from grimmsim.navigation.models.lanes.hypotheses import (
     probabilities_of,
 )
 from grimmsim.navigation.models.lanes.matching import FLOAT, POSE, YAW, Look, Pose, find_matches, linearise, width_nis
+from grimmsim.navigation.models.lanes.shift import weigh_map
 from grimmsim.navigation.point import UNSEEN_ACCELERATION_MPS2, attitude_at, point_motion
 from grimmsim.navigation.slot import Block, Slot
 from grimmsim.records import Array, LaneLook, Row
@@ -140,6 +141,7 @@ def apply_look(
     if of_width > STEP_NIS:
         return of_width, _REJECTED
 
+    weigh_map(held["map"], arrays, ins, first + SHIFT, camera["shift_m2"])
     nis, support = math.nan, 0.0
     if held["count"]:
         matches = find_matches(segments, pose, look, held["floats"][: held["count"]], reach)
@@ -376,7 +378,8 @@ def _give_up(arrays: Arrays, ins: Row, camera: Row, held: Row, width_m: float, y
     own = covariance[ins["noise_part"]]
     first = ins["offset"] + camera["first_state"]
     held["count"], held["misfit"] = 0, 0.0
-    followed = followed_share(covariance, ins, camera, (-math.sin(yaw), math.cos(yaw)), 0.0)
+    held["map"]["is_given_up"], held["map"]["probability"] = True, 0.0
+    followed = abs(followed_share(covariance, ins, camera, (-math.sin(yaw), math.cos(yaw)), 0.0))
     for shift in range(first + SHIFT, first + SHIFT + 2):
         own[shift, shift] += max(width_m**2, min(3.0 * covariance_of(covariance, shift, shift), _WIDEST_SHIFT_M**2))
     for position in range(ins["offset"] + POSITION, ins["offset"] + POSITION + 2):
