@@ -17,6 +17,6 @@ def copied(records: NDArray[Any]) -> NDArray[Any]:
     return np.ndarray(len(records), records.dtype, bytearray(records.tobytes()))
 
 
-def end_to_end(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+def end_to_end(arrays: Sequence[Any]) -> NDArray[Any]:
     """As `np.concatenate`, for contiguous arrays, but by bytes: NumPy compares and copies records field by field."""
     return np.frombuffer(bytearray().join(arrays), arrays[0].dtype)
