@@ -81,11 +81,11 @@ class Fallback:
 
     def before_taking(self, offered: Offered, k: int) -> None:
         """Call before the main solution takes offer k. If its track is not sure, the fallback keeps what stands."""
-        match = offered.matches[k]
-        if match["is_locked"] or 1.0 - match["covered"] <= self._sure_odds:
+        matches = offered.matches
+        if matches["is_locked"].item(k) or 1.0 - matches["covered"].item(k) <= self._sure_odds:
             return
-        risk = 1.0 - float(match["mixed"])
-        link = _links(offered.matches[k : k + 1])[0]
+        risk = 1.0 - matches["mixed"].item(k)
+        link = _links(matches[k : k + 1])[0]
         hops = offered.events["hops"].item(k)
         if self.choice is None:
             self.solution.become(self._main)

@@ -1,6 +1,6 @@
 """The GRIMM filter: the inertial filter, with other vehicles' broadcasts filed in its journal."""
 
-from collections import deque
+from bisect import bisect_left, bisect_right
 
 from grimmsim.fusion.aid import AidModel
 from grimmsim.fusion.association.associator import Associator
@@ -17,6 +17,7 @@ from grimmsim.navigation.protocol import FilterSetup, Input
 from grimmsim.records import Array, Bulletin, Heard, PeerRanges, Scan, TrackSet, Use
 
 _FROM_FUTURE = int(Use.FROM_FUTURE)
+_FORGOTTEN_AT_ONCE = 16  # scans, which costs less for each
 
 
 class GrimmFilter(InsFilter):
@@ -27,7 +28,8 @@ class GrimmFilter(InsFilter):
     def __init__(self, setup: FilterSetup, settings: FilterSettings) -> None:
         self.settings = settings
         self._uses = UseLog(settings.max_age_s, setup.message_rate_hz)
-        self._own_tracks: deque[tuple[int, TrackSet]] = deque()  # each with the stamp at which it was ready
+        self._own_tracks: list[TrackSet] = []
+        self._ready_ns: list[int] = []  # when each of those was
         self._review_ns = (setup.start.stamp_ns // REVIEW_NS + 1) * REVIEW_NS
         self.monitor: IntegrityMonitor | None = None
         super().__init__(setup, settings, settings.rule.parts)
@@ -85,16 +87,15 @@ class GrimmFilter(InsFilter):
 
     def _keep_tracks(self, tracks: TrackSet, now_ns: int) -> None:
         if self.settings.self_fix:
-            kept = self._own_tracks
-            kept.append((now_ns, tracks))
-            while len(kept) > 1 and kept[1][0] < now_ns - self._max_age_ns:
-                kept.popleft()
+            self._own_tracks.append(tracks)
+            self._ready_ns.append(now_ns)
+            if len(self._ready_ns) % _FORGOTTEN_AT_ONCE == 0:
+                count = max(bisect_left(self._ready_ns, now_ns - self._max_age_ns) - 1, 0)
+                del self._own_tracks[:count], self._ready_ns[:count]
 
     def _tracks_at(self, stamp_ns: int) -> TrackSet:
-        for ready_ns, tracks in reversed(self._own_tracks):
-            if ready_ns <= stamp_ns:
-                return tracks
-        return NO_TRACKS
+        count = bisect_right(self._ready_ns, stamp_ns)
+        return self._own_tracks[count - 1] if count else NO_TRACKS
 
     def _hear(self, heard: Heard, now_ns: int) -> None:
         bulletin, rows, uses = heard.bulletin, heard.rows, heard.uses

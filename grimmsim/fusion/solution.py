@@ -62,7 +62,8 @@ class AidedSolution:
 
     def hear(self, delivery: Delivery, stamp_ns: int, is_at_risk: bool = False) -> Offered | None:
         """None if it wants no aid, or none is offered. `is_at_risk` says that it has already taken unsure aid."""
-        estimate = self.slot.estimate(stamp_ns)
+        read = self.slot.state.last_read  # as a rule for its own broadcast of the same instant
+        estimate = read[1] if read and read[0] == stamp_ns else self.slot.estimate(stamp_ns)
         associator = self.associator
         matches = associator.hear(delivery, estimate, self._always or estimate["hops"].item() > 0)
         if not len(matches):

@@ -85,7 +85,9 @@ class InsFilter:
             model = self._models[NoSlip]
             self._add(Entry((due.stamp_ns, model.order, 0), model, due, due.stamp_ns))
         self._journal.run_until(now_ns)
-        return self.slot.estimate(now_ns)
+        estimate = self.slot.estimate(now_ns)
+        self.slot.state.last_read = now_ns, estimate
+        return estimate
 
     def _place(self, valid_ns: int, now_ns: int) -> tuple[int, int] | None:
         """The delay policy: when to apply a record, and when to take it as valid. None if it is out of reach."""
@@ -96,6 +98,7 @@ class InsFilter:
         return now_ns, valid_ns if self._delay == "extrapolate" else now_ns
 
     def _advance(self, until_ns: int) -> None:
+        self.slot.state.last_read = None
         self.slot.advance(self.setup.imu.samples, until_ns)
 
     def _retire(self, entry: Entry) -> None:

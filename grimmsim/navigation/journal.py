@@ -97,6 +97,7 @@ class Journal:
             self._reach(entry.key[0])
             entry.outcome = entry.model.apply(entry.record, entry.valid_ns)
             self._applied += 1
+            self._state.last_read = None
         self._reach(now_ns)
         if now_ns >= self._forget_ns:
             self._forget_ns = now_ns + _CHECKPOINT_NS

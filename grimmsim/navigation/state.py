@@ -49,6 +49,8 @@ class InsState:
     def __init__(self, arrays: Arrays, slots: "tuple[Slot, ...]" = ()) -> None:
         self._own_memories: list[Array] = []
         self._included: list[Restorable] = []
+        # A stamp and its ESTIMATE, from when a filter was read until its journal next moves or changes the state.
+        self.last_read: tuple[int, Array] | None = None
         self.hold(arrays, slots)
 
     def hold(self, arrays: Arrays, slots: "tuple[Slot, ...]") -> None:
@@ -110,6 +112,7 @@ class InsState:
         return Snapshot(mean.copy(), covariance.copy(), process.copy(), self.slots, self._memories, saved, included)
 
     def restore(self, snapshot: Snapshot) -> None:
+        self.last_read = None
         for memory, saved in zip(snapshot.memories, snapshot.saved, strict=True):
             memory[...] = saved
         for part, saved in zip(self._included, snapshot.included, strict=True):

@@ -21,6 +21,7 @@ from grimmsim.tracking.settings import TrackerSettings
 from grimmsim.tracking.slow_errors import add_slow_errors, drift_density, worst_slow_errors
 
 _SPARE_ROWS = 2  # the kernels work in the last rows of `modes`
+_TRACKS_AT_ONCE = 128  # for which it makes room: an array for each scan takes longer to make and to free
 _NO_SENDERS = np.empty((0, 2))
 _KERNELS: dict[str, Callable[..., int]] = {"gnn": scan_nearest, "pda": scan_weighted, "jpda": scan_weighted}
 
@@ -51,10 +52,10 @@ class Tracker:
         if self._slow_errors is not None:
             self._setups["noise"][:, :, 0] += drift_density(self._slow_errors)
         self._kernel = _KERNELS.get(settings.association)
-        self._confirms_at_once = settings.confirm_returns == 1
         self._lives = np.zeros(0, LIFE)
         self._modes = np.zeros((_SPARE_ROWS, len(self.model_names)), MODE)
         self._counters = np.zeros(2, np.int64)
+        self._room = blank(0, TRACK)  # what is left of that
         self._confirmed = 0
         self._stamp_ns: int | None = None
 
@@ -74,16 +75,19 @@ class Tracker:
         most = live + len(scan.returns) + (0 if expected is None else len(expected))
         if most > len(self._lives):
             self._make_room(live, most + 8)
-        out = blank(most if self._confirms_at_once else live, TRACK)
+        if most > len(self._room):
+            self._room = blank(most + _TRACKS_AT_ONCE, TRACK)
+        out = self._room
         arguments = (self._setups, scan.radar, step, self._lives, self._modes, self._counters, scan.returns, out)
         if self._kernel:
             count = self._kernel(*arguments)
         else:
             count = scan_envelopes(*arguments, _NO_SENDERS if expected is None else np.asarray(expected, float))
+        tracks, self._room = out[:count], out[count:]
         if self._slow_errors is not None:
-            add_slow_errors(self._slow_errors, out[:count])
+            add_slow_errors(self._slow_errors, tracks)
         self._confirmed = count
-        return TrackSet(stamp_ns, out if count == len(out) else out[:count])
+        return TrackSet(stamp_ns, tracks)
 
     def mode_probabilities(self) -> Array:
         """(tracks, models), for the last tracks given."""

@@ -73,9 +73,9 @@ class ScannerMounts:
 
     def corrected(self, scan: Scan) -> Scan:
         """The scan as it would be from the stated mount, with the doubt that is left."""
-        error_rad, sigma_rad, _ = self.yaws[scan.radar]
-        if not sigma_rad:
+        if not (self._has_doubt and self.yaws[scan.radar].sigma_rad):
             return scan
+        error_rad, sigma_rad, _ = self.yaws[scan.radar]
         return Scan(scan.stamp_ns, scan.radar, _turned(scan.returns, error_rad), sigma_rad)
 
     def widened(self, tracks: TrackSet) -> TrackSet:

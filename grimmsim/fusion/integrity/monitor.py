@@ -120,8 +120,9 @@ class IntegrityMonitor:
             source = offered.source(k) if memories else None
             aid = Aid(offered.events["sender"].item(k), offered.offers, k, source, memories)
             self._history[-1].records.append((self._now_ns, aid, stamp_ns))
-            if not memories and not self._is_aided_beside_gps and not self._rests_on_gps(stamp_ns):
-                for each in self.standing.subsets:
+            subsets = self.standing.subsets
+            if subsets and not memories and not self._is_aided_beside_gps and not self._rests_on_gps(stamp_ns):
+                for each in subsets:
                     if each.without == GPS:  # were the fixes at fault, the aid of a later outage would still hold
                         each.take_aid(aid, self._main.rule, stamp_ns)
 
