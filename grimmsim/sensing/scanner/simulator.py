@@ -89,7 +89,7 @@ class ScannerBank:
         self._slots = slots
         self._added: list[Array] = []
         self._time_ns = -1
-        self._room = [np.empty((1, RETURN_COLUMNS)), np.empty(1, np.int64)]  # for returns and targets; it grows
+        self._room = 1  # for the returns of one instant; it grows
 
     @property
     def has_begun(self) -> bool:
@@ -109,6 +109,10 @@ class ScannerBank:
     def _scanners(self) -> Array:
         return end_to_end(self._added)
 
+    @cached_property
+    def _edge_array(self) -> Array:
+        return np.zeros(len(self._added) + 1, np.int64)
+
     def traffic(self, time_ns: int) -> Traffic:
         scene = self._scene
         return scene.at(time_ns), scene.neighbours(time_ns), scene.sizes, self._name_keys
@@ -123,22 +127,23 @@ class ScannerBank:
     def _scan_all(self, time_ns: int) -> None:
         assert time_ns > self._time_ns
         self._time_ns = time_ns
-        traffic, edges = self.traffic(time_ns), np.zeros(len(self._added) + 1, np.int64)
+        scanners, traffic, edges = self._scanners, self.traffic(time_ns), self._edge_array
+        returns, targets = np.empty((self._room, RETURN_COLUMNS)), np.empty(self._room, np.int64)
         done = 0
-        while (done := _scan(self._scanners, self.holders, traffic, time_ns, done, edges, *self._room)) < len(
-            self._added
-        ):
-            self._room = [np.concatenate([each, each]) for each in self._room]
-        self._edges: list[int] = edges.tolist()
-        returns, targets = self._room
-        self._returns, self._targets = returns[: self._edges[-1]].copy(), targets[: self._edges[-1]].copy()
+        while (done := _scan(scanners, self.holders, *traffic, time_ns, done, edges, returns, targets)) < len(scanners):
+            self._room *= 2
+            returns, targets = np.concatenate([returns, returns]), np.concatenate([targets, targets])
+        self._returns, self._targets, self._edges = returns, targets, edges.tolist()
 
 
 @kernel
 def _scan(
     scanners: Array,
     holders: Array,
-    traffic: Traffic,
+    truth: Array,
+    neighbours: Array,
+    sizes: Array,
+    keys: Array,
     time_ns: int,
     done: int,
     edges: Array,
@@ -149,7 +154,6 @@ def _scan(
 
     Scanner k fills `returns`, and `targets` with the vehicle behind each, from `edges[k]` up to `edges[k + 1]`.
     """
-    truth, neighbours, sizes, keys = traffic
     vehicles, outlines = np.empty(len(truth), np.int64), np.empty((len(truth), OUTLINE_COLUMNS))
     shadows = np.empty((len(truth) + 2, 2))
     for number in range(done, len(scanners)):
