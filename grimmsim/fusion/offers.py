@@ -20,7 +20,7 @@ from grimmsim.geometry.rotation import (
     vector_at,
 )
 from grimmsim.messages.sharing import place_tracks
-from grimmsim.navigation.layout import ATTITUDE, Arrays, Rows
+from grimmsim.navigation.layout import ATTITUDE, Arrays, PlainArrays, Rows
 from grimmsim.navigation.point import add_arc_noise, add_point_noise, attitude_at, point_motion
 from grimmsim.records import SENDER_SEES_ME, SHARED_TRACK, Array, Row, Use
 
@@ -109,22 +109,30 @@ def _turn_around(offer: Row, me: Row, sender: Row) -> None:
             offer["noise"][i, j] += sender["covariance"][i, j]
 
 
-@kernel
 def offer_rows(arrays: Arrays, offers: Array, k: int, stamp_ns: int) -> Rows:
     """Offer k as a measurement of the first slot, as it now stands."""
-    mean = arrays.mean
-    ins = arrays.solutions[0]
+    rows = Rows(np.zeros((6, len(arrays.mean))), np.empty(6), np.empty((6, 6)))
+    _fill_rows(arrays[:], offers, k, stamp_ns, rows[:])
+    return rows
+
+
+@kernel
+def _fill_rows(arrays: PlainArrays, offers: Array, k: int, stamp_ns: int, rows: tuple[Array, Array, Array]) -> None:
+    """The work of `offer_rows`. The Jacobian must hold zeros."""
+    mean, covariance, solutions, _ = arrays
+    jacobian, innovation, noise = rows
+    ins = solutions[0]
     offer = offers[k]
-    jacobian = np.zeros((6, len(mean)))
-    innovation = np.empty(6)
-    noise = offer["noise"].copy()
+    for i in range(6):
+        for j in range(6):
+            noise[i, j] = offer["noise"][i, j]
     centre = (0.0, 0.0, 0.0)
     attitude = attitude_at(mean, ins, stamp_ns)
     motion = point_motion(mean, ins, centre, stamp_ns, jacobian)
     add_point_noise(noise, ins, centre, stamp_ns)
     yaw = ins["offset"] + ATTITUDE + 2
     yaw_variance = 0.0
-    for part in arrays.covariance:
+    for part in covariance:
         yaw_variance += part[yaw, yaw]
     for half in range(2):
         first = 3 * half
@@ -135,7 +143,6 @@ def offer_rows(arrays: Arrays, offers: Array, k: int, stamp_ns: int) -> Rows:
         for i in range(3):
             for j in range(3):
                 jacobian[first + i, ins["offset"] + ATTITUDE + j] += turned[i][j]
-    return Rows(jacobian, innovation, noise)
 
 
 @kernel

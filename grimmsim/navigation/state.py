@@ -101,9 +101,9 @@ class InsState:
         self.hold(Arrays(held.mean[kept], covariance, solutions, held.process.take(kept, axis=1)), others)
 
     def copy_arrays(self) -> Arrays:
-        """Enough for an estimate of this instant, though not for a rewind to it."""
+        """Enough for an estimate of this instant, though not for a rewind to it: `process` is not copied."""
         mean, covariance, solutions, process = self.arrays
-        return Arrays(mean.copy(), covariance.copy(), copied(solutions), process.copy())
+        return Arrays(mean.copy(), covariance.copy(), copied(solutions), process)
 
     def snapshot(self) -> Snapshot:
         mean, covariance, _, process = self.arrays

@@ -11,7 +11,7 @@ import numpy as np
 from grimmsim.core.kernels import kernel
 from grimmsim.fusion.rules.protocol import Source
 from grimmsim.navigation.kalman import add_product, add_product_with_transpose, cholesky, solve_lower, update
-from grimmsim.navigation.layout import ATTITUDE, DEPENDENT, GYRO_BIAS, POSITION, Arrays, Rows
+from grimmsim.navigation.layout import ATTITUDE, DEPENDENT, GYRO_BIAS, POSITION, Arrays, PlainArrays, Rows
 from grimmsim.records import Array
 
 # Our values, for the cost of split intersection. Without the emphasis, position stays much less certain than the aid,
@@ -36,7 +36,7 @@ class Intersection:
     memories = ()
 
     def fuse(self, arrays: Arrays, offer: Rows, source: Source | None = None) -> tuple[float, float]:
-        return intersect(arrays, offer)
+        return intersect(arrays[:], offer[:])
 
 
 class SplitIntersection(Intersection):
@@ -51,11 +51,12 @@ class SplitIntersection(Intersection):
 
 
 @kernel
-def intersect(arrays: Arrays, offer: Rows) -> tuple[float, float]:
+def intersect(plain: PlainArrays, rows: tuple[Array, Array, Array]) -> tuple[float, float]:
     """Update the first slot by aid, with E / w and R / (1 - w). `spare_heading` may trim the inflation of E.
 
     Returns the share 1 - w that the aid was given, which is 0 if it was skipped, and its NIS.
     """
+    arrays, offer = Arrays(*plain), Rows(*rows)
     jacobian, innovation, noise = offer
     covariance = arrays.covariance
     count, size = jacobian.shape
