@@ -199,6 +199,8 @@ def stopped(arguments):
         "a truck there": (300, [("semi-truck", -3.5)]),
         "a truck 0.15 m in, inside a bend": (-300, [("semi-truck", -2.35)]),
         "a truck in mid-lane, bend": (-300, [("semi-truck", 0)]),
+        "a car in the next lane, inside a bend": (300, [("sedan", 3.5)]),
+        "a truck 0.15 m in, outside a bend": (300, [("semi-truck", -2.35)]),
     }
     for number, (name, case) in enumerate(cases.items()):
         seeds = [seed + 1000 * number for seed in chosen_seeds(arguments)]

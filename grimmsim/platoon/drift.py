@@ -69,14 +69,15 @@ class Drift:
         self.echo_m += w * innovation_m
         return -(innovation_m**2 / variance + math.log(variance)) / 2
 
-    def carry_echo(self, echo: Echo, step_s: float) -> float:
-        """Carry w on to a return, and give the share of it that has lasted."""
+    def carry_echo(self, echo: Echo, step_s: float, growth: float = 1.0) -> float:
+        """Carry w on to a return, and give the share of it that is kept. Its sigma has grown by the factor `growth`."""
         decay = math.exp(-step_s / echo.lasting_s)
-        self.echo_m *= decay
-        self.dw *= decay
-        self.vw *= decay
-        self.ww = decay**2 * self.ww + (1 - decay**2) * echo.lasting_variance
-        return decay
+        kept = growth * decay
+        self.echo_m *= kept
+        self.dw *= kept
+        self.vw *= kept
+        self.ww = kept**2 * self.ww + (1 - decay**2) * echo.lasting_variance
+        return kept
 
     def return_variance(self, echo: Echo) -> float:
         return self.dd + 2 * self.dw + self.ww + echo.white_variance

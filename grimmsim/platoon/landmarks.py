@@ -29,6 +29,7 @@ _COASTING_NS = to_ns(COASTING_S)
 
 # All values are ours.
 SAME_M = CAR[1]  # two places of one post lie no further apart
+_POST = 0.5  # what is less likely a vehicle is taken for a point
 _REMEMBERED_NS = to_ns(10.0)  # a thing is forgotten so long after its last return
 _KEPT_M, _MOST_TOLD = 80.0, 16  # a post is told of for this far, among no more than these
 
@@ -50,6 +51,7 @@ class Landmark:
     sight: complex  # from the scanner to that
     taken_ns: int  # of its last return,
     row: list[float]  # that return,
+    echo: Echo  # its errors,
     mount: ScannerYaw  # and what was known then
     vehicle_probability: float
     is_passed: bool = False
@@ -67,13 +69,15 @@ class Landmark:
 
     @property
     def is_post(self) -> bool:
-        return self.vehicle_probability < 0.5
+        return self.vehicle_probability < _POST
 
-    def take(self, now: "Landmark", heading: complex, echo: Echo, slide: Slide) -> None:
+    def take(self, now: "Landmark", heading: complex, slide: Slide) -> None:
         """Take in what one more return says, unless it is of another object: a track may pass from post to post."""
+        echo, before = now.echo, self.echo.lasting_variance
         if self.drift.misfit(((now.place - self.place) / heading).imag, echo) > GATE_SIGMAS:
             return
-        kept = self.drift.carry_echo(echo, (now.taken_ns - self.taken_ns) * SECONDS_PER_NS)
+        growth = math.sqrt(echo.lasting_variance / before) if before else 1.0  # an error of azimuth shrinks with range
+        kept = self.drift.carry_echo(echo, (now.taken_ns - self.taken_ns) * SECONDS_PER_NS, growth)
         miss = now.stated_place - self.stated_place - kept * self.lasting_place
         lever = now.sight - self.sight - kept * self.lasting_sight
         variance = self.drift.return_variance(echo)
@@ -84,7 +88,7 @@ class Landmark:
         self.sight += gain * lever
         self.lasting_place = kept * self.lasting_place + lasting_gain * miss
         self.lasting_sight = kept * self.lasting_sight + lasting_gain * lever
-        self.taken_ns, self.row, self.mount = now.taken_ns, now.row, now.mount
+        self.taken_ns, self.row, self.echo, self.mount = now.taken_ns, now.row, echo, now.mount
         self.vehicle_probability = now.vehicle_probability
 
 
@@ -124,11 +128,13 @@ class Landmarks:
             if source < 0 or standing <= 0.5:
                 continue
             row = scan.returns[source].tolist()
-            echo = Echo.of(radar, row, vehicle_probability=vehicle)
+            echo = Echo.of(radar, row, wanders=vehicle >= _POST)
             sight = pose.heading * cmath.rect(row[RANGE], row[AZIMUTH] + radar.yaw_rad - seen.mount.error_rad)
-            now = Landmark(radar, Drift.at_rest(echo), sensor + sight, sight, scan.stamp_ns, row, seen.mount, vehicle)
+            now = Landmark(
+                radar, Drift.at_rest(echo), sensor + sight, sight, scan.stamp_ns, row, echo, seen.mount, vehicle
+            )
             thing = self.by_track.get(track)
             if thing is None or scan.stamp_ns - thing.taken_ns > _COASTING_NS:
                 self.by_track[track] = now
             elif thing.radar is radar:
-                thing.take(now, pose.heading, echo, slide)
+                thing.take(now, pose.heading, slide)

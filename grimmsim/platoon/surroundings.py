@@ -121,7 +121,7 @@ class Echo(NamedTuple):
         track: complex = 0j,
         mount_sigma_rad: float = 0.0,
         yaw_rate: float = 0.0,
-        vehicle_probability: float = 1.0,
+        wanders: bool = True,
     ) -> "Echo":
         """A row of returns. Its errors come of those in range and azimuth, and of the wander over a vehicle's body."""
         slow = radar.slow_errors or SlowErrorSpec()
@@ -129,7 +129,7 @@ class Echo(NamedTuple):
         forward_m = row[RANGE] * sight.real
         white = (forward_m * row[SIGMA_AZIMUTH]) ** 2 + (sight.imag * row[SIGMA_RANGE]) ** 2 + OUTLINE_SIGMA_M**2
         slow_variance = (forward_m * slow.azimuth_sigma_rad) ** 2 + (sight.imag * slow.range_sigma_m) ** 2
-        wander_variance = vehicle_probability * slow.wander_sigma_m**2
+        wander_variance = slow.wander_sigma_m**2 if wanders else 0.0
         return cls(
             step=lever + row[RANGE] * sight - track,
             white_variance=white,

@@ -126,7 +126,8 @@ class ScannerMounts:
                 view = View(then.tracks.stamp_ns, number, then.scanners, *seen, self._clock_sigma_s)
                 sightings.append(sender_sightings(self._witnesses[number], view, settled, *broadcasts, kept))
             if sightings:
-                self.yaws[number] = yaw = yaw_filter.look(step_s, kept, end_to_end(sightings))
+                yaw = yaw_filter.look(step_s, kept, end_to_end(sightings))
+                self.yaws[number] = yaw = self.slides[number].widened(yaw)
                 self._scanners["error_rad"][number], self._scanners["sigma_rad"][number] = yaw[:2]
         self._has_doubt = any(yaw.sigma_rad for yaw in self.yaws)
 

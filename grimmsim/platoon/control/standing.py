@@ -22,8 +22,8 @@ from grimmsim.platoon.surroundings import (
     KEEPING_SIGMA_M,
     OUTLINE_SIGMA_M,
     Contact,
-    Echo,
     Key,
+    Size,
     State,
     face_to_centre,
 )
@@ -57,38 +57,63 @@ class _Place(NamedTuple):
     variance: float
 
 
-class _BodyType:
-    """Weighs the types by how the echo slides along the side of a long body, which range shows and range rate does not.
+class _Body:
+    """The sizes that a thing may have, each with a weight and two `Drift`s.
 
-    Each has a `Drift` of the range to its centre:  c' = range rate,  range = c - depth(type, aspect) + noise.
-    `tracking.objects.size` does so for what moves, whose velocity gives the aspect. Here the map gives it.
+    One is of the range to its centre:  c' = range rate,  range = c - depth(size, aspect) + noise.  The echo slides
+    along the side of a long body, which range shows and range rate does not, so its innovations weigh the sizes.
+    `tracking.objects.size` does so for what moves, whose velocity gives the aspect; here the map gives it.
+
+    The other averages the step across the lane from the echo to the centre, as the thing's place averages the echo.
     """
 
-    def __init__(self, thing: Landmark) -> None:
-        self.thing = thing
-        self.log_weights = {size: math.log(share) for size, share in _SHARES.items()}
-        self._centres: list[Drift] = []
+    def __init__(self, thing: Landmark, size: Size) -> None:
+        self.thing, self.size = thing, size
+        shares = _SHARES if size == CAR else {size: 1.0}
+        self._log_weights = {each: math.log(share) for each, share in shares.items()}
+        self._drifts: dict[Size, tuple[Drift, Drift]] = {}
         self._taken_ns, self._rate_mps = thing.taken_ns, thing.row[RANGE_RATE]
 
-    def update(self, aspect: complex) -> None:
-        """By the thing's last return, if that is new. `aspect` is the line of sight in the lane's axes."""
-        radar, row, slow = self.thing.radar, self.thing.row, self.thing.radar.slow_errors or SlowErrorSpec()
-        step_s = (self.thing.taken_ns - self._taken_ns) * SECONDS_PER_NS
-        rate_mps = (self._rate_mps + row[RANGE_RATE]) / 2
-        self._taken_ns, self._rate_mps = self.thing.taken_ns, row[RANGE_RATE]
-        if not step_s or math.isnan(rate_mps):
-            return
-        echo = Echo.of(radar, row)._replace(
+    def update(self, aspect: complex, curvature: float) -> None:
+        """By the thing's last return, if that is new. `aspect` is the line of sight in the lane's axes at the echo."""
+        thing, row, slow = self.thing, self.thing.row, self.thing.radar.slow_errors or SlowErrorSpec()
+        step_s, rate_mps = (thing.taken_ns - self._taken_ns) * SECONDS_PER_NS, (self._rate_mps + row[RANGE_RATE]) / 2
+        self._taken_ns, self._rate_mps = thing.taken_ns, row[RANGE_RATE]
+        of_range = thing.echo._replace(
             white_variance=row[SIGMA_RANGE] ** 2 + OUTLINE_SIGMA_M**2,
             lasting_variance=slow.range_sigma_m**2 + slow.wander_sigma_m**2,
         )
-        ranges_m = [row[RANGE] + abs(face_to_centre(aspect, 0j, size)) for size in _SHARES]
-        if not self._centres:
-            self._centres = [Drift.at_rest(echo, range_m) for range_m in ranges_m]
-            return
-        for size, centre, range_m in zip(_SHARES, self._centres, ranges_m, strict=True):
-            centre.predict(step_s, slow.time_s, 2 * slow.range_rate_sigma_mps**2 / slow.time_s, rate_mps)
-            self.log_weights[size] += centre.update(range_m, echo)
+        for size in self._log_weights:
+            depth_m, left_m = _to_centre(aspect, curvature, size, slow.wander_sigma_m)
+            if size not in self._drifts:
+                self._drifts[size] = Drift.at_rest(of_range, row[RANGE] + depth_m), Drift.at_rest(thing.echo, left_m)
+            elif step_s:
+                centre, across = self._drifts[size]
+                across.predict(step_s, math.inf, 0.0)
+                across.update(left_m, thing.echo)
+                if not math.isnan(rate_mps):
+                    centre.predict(step_s, slow.time_s, 2 * slow.range_rate_sigma_mps**2 / slow.time_s, rate_mps)
+                    self._log_weights[size] += centre.update(row[RANGE] + depth_m, of_range)
+
+    def shapes(self, assumed_m: float) -> list[Shape]:
+        """Its contact has the centre `assumed_m` to the left of the echo."""
+        most = max(self._log_weights.values())
+        return [
+            Shape(math.exp(self._log_weights[size] - most), across.offset_m - assumed_m, size[1])
+            for size, (_, across) in self._drifts.items()
+        ]
+
+
+def _to_centre(aspect: complex, curvature: float, size: Size, wander_m: float) -> tuple[float, float]:
+    """From the mean echo to the centre of a body that is parallel to the lane there: how far, and how far to the left.
+
+    The lane bends away from the body's axis by k x^2 / 2. The wander s never leaves the body, so z sigmas from its
+    side the mean echo is drawn in by s (phi(z) - z Phi(-z)).
+    """
+    step = face_to_centre(aspect * cmath.rect(1, -curvature * size[0] / 2), 0j, size)
+    z = (size[1] / 2 - abs(step.imag)) / max(wander_m, 1e-9)
+    drawn_m = wander_m * (math.exp(-(z**2) / 2) / math.sqrt(math.tau) - z * math.erfc(z / math.sqrt(2)) / 2)
+    return abs(step), step.imag - math.copysign(drawn_m, step.imag) + curvature * step.real**2 / 2
 
 
 class StandingThings:
@@ -97,7 +122,7 @@ class StandingThings:
     def __init__(self, path: EgoPath) -> None:
         self._path = path
         self._lane = path.lane
-        self._types: dict[int, _BodyType] = {}  # by track
+        self._bodies: dict[int, _Body] = {}  # by track
         self._learnt = 0.0  # the share of _LEARNING_S that has passed
 
     def sharpen(
@@ -109,7 +134,7 @@ class StandingThings:
         """
         self._learnt = min(self._learnt + step_s / _LEARNING_S, 1.0)
         things, pose = self._path.landmarks.by_track if self._lane.is_mapped else {}, self._path.pose_at(own.stamp_ns)
-        self._types = {track: each for track, each in self._types.items() if things.get(track) is each.thing}
+        self._bodies = {track: each for track, each in self._bodies.items() if things.get(track) is each.thing}
         kept, found = [], {}
         for contact in contacts:
             if contact.kind.stands and (thing := things.get(contact.key[1])):
@@ -121,7 +146,7 @@ class StandingThings:
                 if is_near:
                     others = (self._place(each, pose) for each in things.values() if each is not thing)
                     odds = self._odds(thing, sum(self._in_row(place, other) for other in others))
-                    found[contact.key] = Standing(odds, self._shapes(contact, thing, pose, own.speed))
+                    found[contact.key] = Standing(odds, self._shapes(contact, thing, own.speed))
             kept.append(contact)
         return kept, found
 
@@ -134,20 +159,16 @@ class StandingThings:
             contact.point += 1j * foot.tangent * (place.offset_m - foot.offset_m)
             contact.left_variance = place.variance
 
-    def _shapes(self, contact: Contact, thing: Landmark, pose: Pose, speed_mps: float) -> list[Shape]:
-        """Every type, unless its size is known. The place is a mean over its returns, and so is the aspect here."""
-        radar, size, tangent = thing.radar, contact.kind.size, self._lane.foot(contact.point).tangent
-        log_weights = {size: 0.0}
-        if size == CAR and radar.near_face:
-            body = self._types[contact.key[1]] = self._types.get(contact.key[1]) or _BodyType(thing)
-            body.update((contact.point - complex(*radar.lever_arm_body[:2])) / tangent)
-            log_weights = body.log_weights
-        aspect = thing.sight * cmath.rect(1, thing.mount.error_rad) / pose.heading / tangent if radar.near_face else 0j
-        assumed, most = (contact.centre(size, speed_mps) - contact.point) / tangent, max(log_weights.values())
-        return [
-            Shape(math.exp(log_weight - most), (face_to_centre(aspect, 0j, each) - assumed).imag, each[1])
-            for each, log_weight in log_weights.items()
-        ]
+    def _shapes(self, contact: Contact, thing: Landmark, speed_mps: float) -> list[Shape]:
+        size, foot = contact.kind.size, self._lane.foot(contact.point)
+        if not thing.radar.near_face:
+            return [Shape(1.0, 0.0, size[1])]
+        body = self._bodies.get(contact.key[1])
+        if body is None or body.size != size:
+            body = self._bodies[contact.key[1]] = _Body(thing, size)
+        curvature = cmath.phase(self._lane.foot(contact.point + foot.tangent).tangent / foot.tangent)  # over a metre
+        body.update((contact.point - complex(*thing.radar.lever_arm_body[:2])) / foot.tangent, curvature)
+        return body.shapes(((contact.centre(size, speed_mps) - contact.point) / foot.tangent).imag)
 
     def _odds(self, thing: Landmark, row: float) -> float:
         """A vehicle that stands is as likely astray as one that moves. But posts and queues stand in rows:

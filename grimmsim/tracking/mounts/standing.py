@@ -32,6 +32,7 @@ from grimmsim.tracking.mounts.yaw import (
     RIGHT_CREEP,
     SIGHTING,
     YAW,
+    ScannerYaw,
 )
 
 MOST_ECHOES = 256  # pairs of a track and a scanner, in one look
@@ -41,6 +42,7 @@ _OWN_RETURN_M = 3.5  # a return that lies further from its track is none of it: 
 _LEAST_SIGMA_MPS = 0.03  # of a track's mean range rate: the body's pitch and roll, and the sway of what stands
 _CREEP_SIGMA_MPS, _CREEP_LASTS_S = 0.3, 20.0  # of a queue that is classed as standing
 _QUEUE_SIGMA_MPS = 0.5  # between the speeds of the vehicles in a queue
+_SLIDE_SIGMA_RAD = 0.001  # of the error that is common to all posts' slides
 _SCATTER_MEMORY = 100.0  # degrees of freedom
 _LEAST_STANDING, _MOST_STANDING = 0.3, 0.95  # a knock spoils the classes, so they have only this much say about one
 _GATE_SIGMAS = 4.0
@@ -96,11 +98,12 @@ class Slide:
         miss = - e lever + noise,
 
     for a return that lies `miss` to the left of the post's earlier ones, and is `lever` further ahead of the scanner.
-    These are the sums of its least squares over one look. Any error in the vehicle's reckoned slip passes for yaw.
+    These are the sums of its least squares over one look.
     """
 
     information: float = 0.0
     pull: float = 0.0
+    has_counted: bool = False
 
     def add(self, miss_m: float, lever_m: float, variance: float) -> None:
         self.information += lever_m**2 / variance
@@ -112,8 +115,14 @@ class Slide:
         sighting["value"], sighting["variance"] = self.pull / self.information, 1 / self.information
         sighting["jacobian"][0, YAW] = 1.0
         sighting["sender"], sighting["doubt"], sighting["false_scale"] = -1, 1 - _MOST_STANDING, KNOCK_SIGMA_RAD
-        self.information = self.pull = 0.0
+        self.information, self.pull, self.has_counted = 0.0, 0.0, True
         return sighting
+
+    def widened(self, yaw: ScannerYaw) -> ScannerYaw:
+        """An error of the gyro's bias, or of the reckoned slip, slides all posts alike, and does not average out."""
+        if not (self.has_counted and yaw.sigma_rad):
+            return yaw
+        return yaw._replace(sigma_rad=math.hypot(yaw.sigma_rad, _SLIDE_SIGMA_RAD))
 
 
 def make_scanners(radars: tuple[RadarSpec, ...]) -> Array:
