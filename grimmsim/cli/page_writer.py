@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from pathlib import Path
+from typing import Self
 
 from grimmsim.cli import background
 from grimmsim.core.garbage import no_collections, rare_collections
@@ -14,11 +15,18 @@ from grimmsim.errors import RunError
 
 
 class PageWriter:
-    """Make it before the run, `begin` once the run is stored, and then `wait`."""
+    """Make it before the world is loaded, `begin` once the run is stored, and then `wait`."""
 
     def __init__(self) -> None:
         self._workers = background.spare_cores() + 1
         self._process = background.start_module(__name__) if self._workers > 1 else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._process:
+            self._process.kill()
 
     def begin(self, folder: Path, formats: list[str]) -> None:
         self._order = os.fspath(folder), formats, self._workers

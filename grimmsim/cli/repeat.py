@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from grimmsim.cli.options import AllowCode, NoReport, Out, Overwrite, Set, parse_overrides
-from grimmsim.cli.run import run_and_store
+from grimmsim.cli.run import page_writer, run_and_store
 
 
 def command(
@@ -28,4 +28,5 @@ def command(
     stored = stored_world(key, seed, study, allow_code)
     world = load(stored, parse_overrides(settings)) if settings else stored
     world.provenance.warnings = tuple(dict.fromkeys((*world.warnings, *stored.warnings)))
-    run_and_store(world, seed, out, overwrite, no_report)
+    with page_writer(no_report) as pages:
+        run_and_store(world, seed, out, overwrite, pages)

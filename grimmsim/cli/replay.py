@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from grimmsim.cli.options import AllowCode, NoReport, Out, Overwrite, Seed, Set, parse_overrides
-from grimmsim.cli.run import run_and_store
+from grimmsim.cli.run import page_writer, run_and_store
 from grimmsim.errors import InputError
 
 
@@ -26,4 +26,5 @@ def command(
         raise InputError(
             f"{log}: no sensor names a `file`, so there is nothing to replay; simulate it with `grimmsim run`"
         )
-    run_and_store(world, seed, out, overwrite, no_report)
+    with page_writer(no_report) as pages:
+        run_and_store(world, seed, out, overwrite, pages)

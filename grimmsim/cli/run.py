@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -38,22 +38,32 @@ def command(
     ] = False,
 ) -> None:
     """Simulate a world, print its summary, and store its tables and report."""
-    from grimmsim.world.loading import load
+    with page_writer(no_report) as pages:
+        from grimmsim.world.loading import load
 
-    loaded = load(world, parse_overrides(settings), allow_code=allow_code)
-    if loaded.is_replay:
-        raise InputError(f"{world}: its sensors are read from logs; run it with `grimmsim replay`")
-    run_and_store(loaded, seed, out, overwrite, no_report, realtime=realtime)
+        loaded = load(world, parse_overrides(settings), allow_code=allow_code)
+        if loaded.is_replay:
+            raise InputError(f"{world}: its sensors are read from logs; run it with `grimmsim replay`")
+        run_and_store(loaded, seed, out, overwrite, pages, realtime=realtime)
+
+
+def page_writer(no_report: bool) -> AbstractContextManager[PageWriter | None]:
+    return nullcontext() if no_report else PageWriter()
 
 
 def run_and_store(
-    world: "World", seed: int | None, out: Path | None, overwrite: bool, no_report: bool, *, realtime: bool = False
+    world: "World",
+    seed: int | None,
+    out: Path | None,
+    overwrite: bool,
+    pages: PageWriter | None,
+    *,
+    realtime: bool = False,
 ) -> None:
     from grimmsim.world.schema import MAX_SEED
 
     if seed is not None and not 0 <= seed <= MAX_SEED:
         raise InputError(f"--seed: must be from 0 to {MAX_SEED}, not {seed}")
-    pages = None if no_report else PageWriter()
     with no_collections():
         from grimmsim.results.store import check_folder
         from grimmsim.results.written import figure_formats

@@ -1,5 +1,6 @@
 """What became of a measurement, the gates that decide it, and a filter's log of that."""
 
+import math
 from array import array
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
@@ -37,10 +38,20 @@ class Exclusion(NamedTuple):
 
 @cache
 def chi_square_limit(probability: float, dof: int) -> float:
-    """The chi-square quantile."""
-    from scipy.special import chdtri  # slow to import, and `check` needs none
+    """The chi-square quantile, by bisection. Importing SciPy's would take a twentieth of a short command's time."""
+    if probability == 1:
+        return math.inf
+    low, high = 0.0, 4.0 * dof + 200.0  # no risk that a float can tell from 0 lies further out
+    for _ in range(64):
+        middle = (low + high) / 2
+        low, high = (middle, high) if _chi_square_tail(middle, dof) > 1.0 - probability else (low, middle)
+    return high
 
-    return float(chdtri(dof, 1.0 - probability))
+
+def _chi_square_tail(x: float, dof: int) -> float:
+    """Q(k) = Q(k - 2) + (x/2)^(k/2 - 1) exp(-x/2) / Gamma(k/2), from Q(0) = 0 and Q(1) = erfc(sqrt(x/2))."""
+    terms = (math.exp((k / 2 - 1) * math.log(x / 2) - x / 2 - math.lgamma(k / 2)) for k in range(dof, 1, -2))
+    return sum(terms) + dof % 2 * math.erfc(math.sqrt(x / 2))
 
 
 _stamps = partial(array, "q")

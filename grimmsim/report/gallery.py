@@ -9,14 +9,15 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from multiprocessing import get_context, parent_process
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
 from matplotlib.axis import Axis
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 
 from grimmsim.core.lifeline import die_after
@@ -149,8 +150,8 @@ def _rendered(figure: Figure, formats: set[str]) -> dict[str, bytes]:
     with matplotlib.style.context(house_style()), warnings.catch_warnings():
         # A name in a script that no installed font has is still whole in the SVG, whose text the browser draws.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        # Laying out once, on a canvas that keeps its measures of text, saves a whole drawing pass for each format.
-        FigureCanvasAgg(figure)
+        # Laying out once, without drawing, saves a whole drawing pass for each format.
+        _MeasuringCanvas(figure)
         for panel in figure.axes:
             _spare_measuring(panel.xaxis)
             _spare_measuring(panel.yaxis)
@@ -161,6 +162,18 @@ def _rendered(figure: Figure, formats: set[str]) -> dict[str, bytes]:
             figure.savefig(stream, format=extension, dpi=_DPI, metadata=_UNDATED[extension])
             files[extension] = stream.getvalue()
     return files
+
+
+class _MeasuringCanvas(FigureCanvasBase):
+    """Figures share one renderer for their layout, since it keeps its measures of text."""
+
+    def get_renderer(self) -> RendererAgg:
+        return _measurer(self.figure.dpi)
+
+
+@cache
+def _measurer(dpi: float) -> RendererAgg:
+    return RendererAgg(1, 1, dpi)
 
 
 def _spare_measuring(axis: Axis) -> None:

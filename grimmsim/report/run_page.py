@@ -64,6 +64,8 @@ def write_report(
     for name in vehicles:
         if name not in notable:
             raise InputError(f"the run has no vehicle '{name}' with a filter: {suggestion(name, notable)}")
+    for name in ("truth", "tracks", "messages", "aid", "links"):  # read now, or each worker would hold a copy
+        reading.optional(result, name)
     content = cache(partial(_content, result, notable, next(iter(vehicles), None)))
     gallery = draw_gallery(_plates(result, list(dict.fromkeys(vehicles))), formats, workers, meanwhile=content)
     page = write_page("run.html", folder, gallery, **content())

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from scipy.special import chdtri
 
+from grimmsim.navigation.innovation import chi_square_limit
 from grimmsim.records import MAX_BEAMS, Array
 from grimmsim.specs import RadarSpec
 from grimmsim.tracking.coverage import PLACED_BEAM, beam_rows, place_beams
@@ -96,7 +96,7 @@ def make_setups(settings: TrackerSettings, radars: tuple[RadarSpec, ...]) -> Arr
     setups["noise"][:, :size] = [model.densities for model in bank]
     setups["prior"][:, :size] = settings.initial_probabilities or 1 / size
     setups["switching"][:, :size, :size] = switching_matrix(settings)
-    setups["gate"] = chdtri((2, 3), 1 - settings.gate_probability)
+    setups["gate"] = [chi_square_limit(settings.gate_probability, dof) for dof in (2, 3)]
     for key in ("switching_step_s", "gate_probability", "confirm_returns", "merge_m", "envelope_m"):
         setups[key] = getattr(settings, key)
     longest_period_s = max((1 / radar.rate_hz for radar in radars), default=0.0)

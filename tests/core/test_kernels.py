@@ -18,6 +18,24 @@ def ask():
     return answer()
 """
 CALLEE = "from grimmsim.core.kernels import kernel\n\n@kernel\ndef answer():\n    return {}\n"
+NESTED = """
+import numpy as np
+from grimmsim.core.kernels import kernel
+
+@kernel
+def inner(count):
+    if count == 0:
+        raise ValueError("empty")
+    return 1.0, (np.ones(count), np.ones(count))
+
+@kernel
+def middle(count):
+    return inner(count)[1]
+
+@kernel
+def outer(count):
+    return middle(count)[0].sum() + inner(count)[1][1].sum()
+"""
 SCRIPT = """
 import sys, numba
 numba.__version__ = sys.argv[1] or numba.__version__
@@ -111,6 +129,27 @@ def test_with_nowhere_to_write_it_runs_uncached(ask, tmp_path, monkeypatch, numb
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "blocked"))
     assert ask(cache=tmp_path / "blocked", numba=numba) == ["compiling", "1"]
     assert not list(tmp_path.glob("**/*.nbi"))
+
+
+@pytest.mark.slow
+def test_parts_free_their_arrays_and_raise_their_errors_also_from_the_cache_and_in_a_users_code(
+    ask, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("NUMBA_NRT_STATS", "1")
+    (tmp_path / "grimmsim/nested.py").write_text(NESTED)
+    script = """
+import numba
+from numba.core.runtime import rtsys
+from grimmsim.nested import outer
+print(outer(3), numba.njit(lambda: outer(4))())
+counts = rtsys.get_allocation_stats()
+print(counts.alloc > 0, counts.alloc - counts.free)
+try:
+    outer(0)
+except ValueError as error:
+    print(error)
+"""
+    assert ask(script=script) == ask(script=script) == ["6.0", "8.0", "True", "0", "empty"]
 
 
 @pytest.mark.slow

@@ -100,6 +100,6 @@ def test_the_jacobian_of_wheel_speed_shows_in_its_gain(moving_state, differentia
 
 
 @pytest.mark.parametrize("dof", [1, 2, 3, 6, 25])
-@pytest.mark.parametrize("probability", [0.5, 0.99, 0.9999])
+@pytest.mark.parametrize("probability", [0.01, 0.5, 0.99, 0.9999, 1 - 1e-15, 1])
 def test_gates_are_chi_square_quantiles(dof, probability):
     assert chi_square_limit(probability, dof) == pytest.approx(chi2.ppf(probability, dof), rel=1e-9)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 import grimmsim
 from grimmsim import InputError
-from grimmsim.report import figures
+from grimmsim.report import figures, gallery
 from grimmsim.report.plots.links import age_of_information
 from grimmsim.studies.paper.settings import FIGURE_KEYWORDS
 
@@ -159,3 +159,20 @@ def test_a_path_that_the_study_does_not_vary_is_named(study):
 def test_drawing_needs_neither_pyplot_nor_numba():
     code = "import sys, grimmsim.report.run_page; sys.exit(bool({'matplotlib.pyplot', 'numba'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_long_names_leave_the_timeline_of_aid_its_room(convoy, altered):
+    aid = convoy.table("aid")
+    renamed = aid.assign(sender=aid["sender"].astype(str) + 60 * "n")
+    figure = figures.aid_timeline(altered(aid=renamed))
+    figure.draw_without_rendering()
+    assert figure.get_tightbbox().x0 >= 0 and figure.axes[0].get_position().width * figure.get_figwidth() > 2
+
+
+@pytest.mark.parametrize("name", ["errors", "paths", "stanford"])
+def test_the_gallery_draws_what_matplotlib_would_without_its_shortcuts(name, convoy, monkeypatch):
+    plates = [gallery.Plate(name, lambda: getattr(figures, name)(convoy))]
+    quick = gallery.draw_gallery(plates, ["svg"]).files
+    monkeypatch.setattr(gallery, "_spare_measuring", lambda axis: None)
+    monkeypatch.setattr(gallery, "_MeasuringCanvas", FigureCanvasAgg)
+    assert quick and quick == gallery.draw_gallery(plates, ["svg"]).files

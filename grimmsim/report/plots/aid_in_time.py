@@ -31,7 +31,7 @@ def aid_timeline(result: Result, axes: AxesLike = None, *, filter: str = "own") 
     pairs, note = _busiest(spells.assign(weight=spells["until_s"] - spells["from_s"]), order)
     colour = reading.looks(result)[filter].colour
     entries: dict[str, Entry] = {"aid": (Patch(color=colour), "aid")}
-    with sheet(axes, height_in=1.6 + 0.24 * max(len(pairs), 2), width_in=COLUMN_IN) as page:
+    with sheet(axes, height_in=1.6 + 0.24 * max(len(pairs), 2), width_in=_width_in(pairs)) as page:
         for place, (sender, vehicle) in enumerate(pairs):
             if outages := reading.outages_of(result, vehicle):
                 page.first.broken_barh(_bars(outages), (place - 0.5, 1), facecolor=OUTAGE)
@@ -59,7 +59,7 @@ def aid_shares(study: Study, axes: AxesLike = None, *, where: Where = None) -> F
     note += f" ({len(shown)} of {len(found)} cells)" * (len(found) > len(shown))
     end_s = int(max(rows["time_s"].max() + 1, study.table("time_curve")["time_s"].max()))
     height_in = 1.1 + len(shown) * (0.4 + 0.19 * max(len(pairs), 3))
-    with sheet(axes, len(shown), height_in=height_in, width_in=COLUMN_IN) as page:
+    with sheet(axes, len(shown), height_in=height_in, width_in=_width_in(pairs)) as page:
         for panel, (values, group) in zip(page.panels.flat, shown, strict=True):
             shares = group.pivot(index=["sender", "vehicle"], columns="time_s", values="aided_share")
             grid = shares.reindex(index=pairs, columns=np.arange(float(end_s))).fillna(0).to_numpy()
@@ -80,6 +80,12 @@ def _busiest(rows: pd.DataFrame, order: list[str]) -> tuple[list[Pair], str]:
     ranks = {name: rank for rank, name in enumerate(order)}
     pairs = sorted(weights.nlargest(_MOST_PAIRS).index, key=lambda pair: [ranks.get(name, -1) for name in pair[::-1]])
     return pairs, f" (the {len(pairs)} busiest of {len(weights)} pairs)" * (len(weights) > len(pairs))
+
+
+def _width_in(pairs: list[Pair]) -> float:
+    """A column, and more where the names would leave the panel no room."""
+    letters = max((len(sender) + len(vehicle) for sender, vehicle in pairs), default=0)
+    return COLUMN_IN + 0.08 * max(letters - 24, 0)
 
 
 def _name_pairs(panel: Axes, pairs: list[Pair]) -> None:
