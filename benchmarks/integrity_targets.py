@@ -21,7 +21,7 @@ from seeds import chosen_seeds, seed_parser
 
 import grimmsim
 from grimmsim.records import GpsFix, LaneLook, WheelSpeed
-from grimmsim.results.integrity import is_misleading
+from grimmsim.results.integrity import is_available, is_misleading
 from grimmsim.vehicle.navigator import Navigator
 
 WORLDS = Path(__file__).parent / "worlds"
@@ -154,7 +154,9 @@ def highway_on_joint(seeds: range) -> str:
     world = grimmsim.load("highway", keys | {"fleets.car.vehicle.filter.fusion": "joint"})
     outage = pd.concat(grimmsim.run(world, seed).estimates.query("phase == 'outage'") for seed in seeds)
     errors = f"mean {outage['error_m'].mean():.2f} m, largest {outage['error_m'].max():.1f} m"
-    return f"{errors}, ANEES {outage['nees'].mean() / 2:.2f}, {100 * is_misleading(outage).mean():.2f} % misleading"
+    misleading, available = 100 * is_misleading(outage).mean(), 100 * is_available(outage).mean()
+    shares = f"{misleading:.2f} % misleading, {available:.0f} % available"
+    return f"{errors}, ANEES {outage['nees'].mean() / 2:.2f}, {shares}"
 
 
 def main() -> None:

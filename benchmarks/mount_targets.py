@@ -2,7 +2,7 @@
 
     python -m benchmarks mount_targets [town] [queues] [comma] [knocked] [scenes] [exact] [cost] [--seeds N]
 
-Figures are of the outage, pooled over samples: the mean error, the ANEES and the share of misleading samples.
+Figures are of the outage, pooled over samples: the mean error, the ANEES, and the misleading and available shares.
 The models were tuned on seeds 1 to 6, and on the first 31 s of comma2k19 (Schafer, Santana, Haden and Biasini,
 arXiv:1812.05752), which is read under GRIMMSIM_SHARED. `town`, `scenes` and `cost` need the extra `sumo`.
 """
@@ -28,7 +28,9 @@ def report(label: str, rows: pd.DataFrame) -> None:
     print(label)
     for name, own in rows.groupby("filter", observed=True, sort=False):
         mean_m, anees, misleading = np.average(own[["mean_m", "anees", "misleading_share"]], 0, own.samples)
-        print(f"  {name:12} {mean_m:.2f} m / {anees:.2f}, {100 * misleading:.2f} %; largest {own.max_m.max():.1f} m")
+        errors = f"{mean_m:.2f} m / {anees:.2f}, {100 * misleading:.2f} %; largest {own.max_m.max():.1f} m"
+        road, lane = 100 * np.average(own[["available_road_share", "available_lane_share"]], 0, own.samples)
+        print(f"  {name:12} {errors}; available {road:.0f} % for the road and {lane:.0f} % for the lane")
 
 
 def in_traffic(scene: str, seed: int, **car: object) -> grimmsim.World:
@@ -90,6 +92,7 @@ def knocked(seeds: range) -> None:
         "2 degrees from 40 s, in the outage": knock(2, 40),
         "the same, on-road": knock(2, 40) | {"vehicles.base.radar.preset": "on-road"},
         "2 degrees, automotive GPS on the rover": {"vehicles.rover.gps.preset": "automotive"},
+        "the same, no knock": unknocked | {"vehicles.rover.gps.preset": "automotive"},
     }
     for label, keys in cases.items():
         world = grimmsim.load(WORLDS / "knocked.yaml", {"vehicles.rover.compare": []} | keys)

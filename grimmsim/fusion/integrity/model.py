@@ -22,6 +22,8 @@ that sensor. The hypotheses are then weighed by Bayes's rule:
 
 "The model" is that the IMU or a stated noise is wrong. Nothing can be left out for that, and it explains any pulls.
 But if fixes have stepped, it says that they are right, and the senders' claims weigh that.
+
+Without GPS, reliance.py covers what may be wrong with the aid itself.
 """
 
 from typing import NamedTuple

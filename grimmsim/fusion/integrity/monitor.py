@@ -15,7 +15,7 @@ from grimmsim.fusion.integrity import model
 from grimmsim.fusion.integrity.model import DECIDING, GPS, SENSORS
 from grimmsim.fusion.integrity.phantoms import weigh_tracks
 from grimmsim.fusion.integrity.pulls import Pulls
-from grimmsim.fusion.integrity.reliance import cover_aid
+from grimmsim.fusion.integrity.reliance import cover_aid, widen
 from grimmsim.fusion.integrity.senders import make_pasts, weigh_pasts
 from grimmsim.fusion.integrity.subsets import REVIEW_S, Aid, Aiding, History, Stretch, SubsetSolution, since
 from grimmsim.fusion.integrity.vote import COVER, call_witnesses, decide, vote
@@ -135,8 +135,7 @@ class IntegrityMonitor:
                 estimate = covering(estimate, other, probability, self._integrity_risk)
         if self._has_cover:
             estimate = copied(estimate)
-            estimate["covariance"][0, :2, :2] += self._covers["spread"][0]
-            np.maximum(estimate["reach_m"], self._covers["reach_m"], out=estimate["reach_m"])
+            widen(estimate, self._covers)
         return estimate
 
     def apply(self, record: None, stamp_ns: int) -> list[Exclusion] | None:
@@ -202,9 +201,11 @@ class IntegrityMonitor:
     def _review_aid(self, witnesses: Array, stamp_ns: int) -> bool:
         """Cover what may be wrong with the aid, and undo that of a sender's passing step. Returns whether it has."""
         associator, solution = self._main.associator, self._main.slot.solution
+        is_aided = bool(solution["aid_taken_ns"] > solution["gps_taken_ns"] - HELD_NS)
+        if not (is_aided or len(witnesses)):
+            return False
         senders = (associator.peers, associator.hypotheses, self._pasts, witnesses)
         is_wider, returned = cover_aid(senders, int(solution["gps_until_ns"]), self._integrity_risk, self._covers)
-        is_aided = bool(solution["aid_taken_ns"] > solution["gps_taken_ns"] - HELD_NS)
         self._has_cover = is_aided and (is_wider or self._covers_fleet)
         if returned == ME:
             return False

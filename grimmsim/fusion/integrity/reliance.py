@@ -13,15 +13,12 @@ fit, whatever has parted them.
 
 import math
 
-import numpy as np
-
 from grimmsim.core.kernels import kernel
 from grimmsim.core.tails import sigmas_within
 from grimmsim.fusion.association.peers import ME
 from grimmsim.fusion.integrity.arcs import cover_arcs
-from grimmsim.fusion.integrity.model import WRONG_ODDS
-from grimmsim.fusion.integrity.senders import follow_claims
-from grimmsim.fusion.integrity.vote import COVER, WITNESS, vote
+from grimmsim.fusion.integrity.model import DISAGREEING, WRONG_ODDS
+from grimmsim.fusion.integrity.senders import follow_claims, log_odds_of_fault, sound_claims
 from grimmsim.geometry.planar import (
     Matrix,
     add_to_block,
@@ -34,6 +31,7 @@ from grimmsim.geometry.planar import (
     quadratic,
     scaled,
     squared,
+    times,
 )
 from grimmsim.navigation.layout import SMALLEST_SIGMA
 from grimmsim.records import Array, Row
@@ -45,9 +43,9 @@ Senders = tuple[Array, Array, Array, Array]
 
 @kernel
 def cover_aid(senders: Senders, gps_until_ns: int, integrity_risk: float, covers: Array) -> tuple[bool, int]:
-    """Complete the COVER that the vote has begun. With no witness there was no vote: what the aid has done stays in the
-    solution then, and so does its reach.
+    """Complete the COVER that the vote has begun.
 
+    With no witness there was no vote. What the aid has done stays in the solution then, and so does its reach.
     Returns whether that adds to the solution's Gaussian level, and the row of a sender that has stepped back, or ME.
     """
     peers, hypotheses, pasts, witnesses = senders
@@ -76,15 +74,26 @@ def cover_aid(senders: Senders, gps_until_ns: int, integrity_risk: float, covers
             _cover_rivals(cover, me, peer, hypotheses, claimed, integrity_risk)
 
     is_wider = cover["spread"][0, 0] + cover["spread"][1, 1] > 0.0
-    for axis, unit in enumerate(_axes(me)):
+    for axis in range(2):
+        unit = _unit(me, axis)
         is_wider |= cover["reach_m"][axis] ** 2 > sigmas**2 * _variance(me, unit)
     return bool(is_wider), returned
 
 
 @kernel
-def _axes(me: Row) -> tuple[complex, complex]:
-    """Along the heading, and across it."""
-    return me["heading"] + 0j, 1j * me["heading"]
+def widen(estimates: Array, covers: Array) -> None:
+    """Make an ESTIMATE allow for a COVER."""
+    estimate, cover = estimates[0], covers[0]
+    for i in range(2):
+        estimate["reach_m"][i] = max(estimate["reach_m"][i], cover["reach_m"][i])
+        for j in range(2):
+            estimate["covariance"][i, j] += cover["spread"][i, j]
+
+
+@kernel
+def _unit(me: Row, axis: int) -> complex:
+    """Along the heading, or across it."""
+    return complex(me["heading"] * (1j if axis else 1 + 0j))
 
 
 @kernel
@@ -124,7 +133,8 @@ def _cover_step(cover: Row, me: Row, pasts: Array, witnesses: Array, integrity_r
     step = pasts[surest]["step"] + 0j
     if step != 0j:
         add_to_block(cover["spread"], 0, outer(step, 1.0))
-        for axis, unit in enumerate(_axes(me)):
+        for axis in range(2):
+            unit = _unit(me, axis)
             _reach(cover, axis, dot(unit, step), _variance(me, unit), integrity_risk)
 
 
@@ -136,7 +146,8 @@ def _scale_to_reliance(cover: Row, peers: Array, witnesses: Array) -> None:
         information = plus(information, _weight(peers, witness))
     spread = block(cover["spread"], 0, 0)
     cover["spread"][:] = 0.0
-    for axis, unit in enumerate(_axes(me)):
+    for axis in range(2):
+        unit = _unit(me, axis)
         reliance = _followed(me, unit, information, information)
         cover["reach_m"][axis] *= reliance
         add_to_block(cover["spread"], 0, outer(unit, reliance**2 * quadratic(spread, unit)))
@@ -144,20 +155,17 @@ def _scale_to_reliance(cover: Row, peers: Array, witnesses: Array) -> None:
 
 @kernel
 def _cover_dissent(cover: Row, me: Row, witnesses: Array, integrity_risk: float) -> None:
-    """The solution follows the senders, so it may not judge them. But they judge it, in a vote that it joins."""
-    joined = np.zeros(1 + len(witnesses), WITNESS)
-    own = joined[0]
-    own["peer"], own["odds"] = ME, WRONG_ODDS
-    covariance = plus(block(me["covariance"], 0, 0), isotropic(SMALLEST_SIGMA**2))
-    add_to_block(own["covariance"], 0, covariance)
-    add_to_block(own["independent"], 0, covariance)
-    for k in range(len(witnesses)):
-        joined[1 + k] = witnesses[k]
-    against = np.zeros(1, COVER)
-    vote(joined, me["heading"] + 0j, integrity_risk, against)
-    add_to_block(cover["spread"], 0, block(against[0]["spread"], 0, 0))
-    for axis in range(2):
-        cover["reach_m"][axis] = max(cover["reach_m"][axis], against[0]["reach_m"][axis])
+    """The solution follows the senders, so it may not judge them. But the mean of their sound claims judges it."""
+    information, pull = sound_claims(witnesses, -1)
+    covariance = inverse(information)
+    apart = times(covariance, pull)
+    evidence = log_odds_of_fault(apart, plus(covariance, block(me["covariance"], 0, 0)))
+    probability = WRONG_ODDS / (WRONG_ODDS + math.exp(-evidence))
+    if probability > DISAGREEING:
+        add_to_block(cover["spread"], 0, outer(apart, probability))
+        for axis in range(2):
+            unit = _unit(me, axis)
+            _reach(cover, axis, dot(unit, apart), quadratic(covariance, unit), integrity_risk / probability)
 
 
 @kernel
@@ -171,7 +179,8 @@ def _cover_knock(cover: Row, senders: Senders, witness: Row, claimed: Matrix, in
     arm = me["position"] - peers[witness["peer"]]["position"]
     checked_variance = past["checked_variance"] + 0.0 if dot(arm, past["checked_arm"]) > 0.0 else math.inf
     probability, angle_rad, angle_variance = knock_given(past["checked_rad"] + 0.0, checked_variance)
-    for axis, unit in enumerate(_axes(me)):
+    for axis in range(2):
+        unit = _unit(me, axis)
         lever_m = _followed(me, unit, _weight(peers, witness), claimed) * dot(unit, 1j * arm)
         variance = _variance(me, unit) + lever_m**2 * angle_variance
         _reach(cover, axis, lever_m * angle_rad, variance, integrity_risk / probability)
@@ -201,6 +210,7 @@ def _cover_rivals(cover: Row, me: Row, peer: Row, hypotheses: Array, claimed: Ma
         is_rival = each["sender"] == peer["sender"] and squared(each["shift"] + 0j) > nearest_m2
         if is_rival and each["probability"] > integrity_risk:
             weight = inverse(plus(block(peer["covariance"], 0, 0), isotropic(each["sigma_m"] ** 2 + SMALLEST_SIGMA**2)))
-            for axis, unit in enumerate(_axes(me)):
+            for axis in range(2):
+                unit = _unit(me, axis)
                 apart_m = _followed(me, unit, weight, plus(weight, claimed)) * dot(unit, each["shift"] + 0j)
                 _reach(cover, axis, apart_m, _variance(me, unit), integrity_risk / each["probability"])

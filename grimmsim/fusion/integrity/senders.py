@@ -53,6 +53,7 @@ from grimmsim.records import Array, Row
 
 _MOST_CORRECTIONS = WINDOWS_S[-1] / (REVIEW_NS * SECONDS_PER_NS)
 _MOST_FROM_YAW = 0.5  # of a claim's noise, in which errors of yaw and of position may have cancelled
+_NO_INFORMATION = 1e-9  # per square metre
 
 # One for each row of the PEERs.
 PAST = np.dtype(
@@ -133,11 +134,10 @@ def weigh_pasts(pasts: Array, peers: Array, witnesses: Array, clock_sigma_s: flo
 def _begin(past: Row, sender: int) -> None:
     """Give a row to a sender of which nothing is known."""
     past["sender"] = sender
-    past["understating"] = past["inventing"] = past["corrections"] = past["jitter"] = past["move_variance"] = 0.0
-    past["correction"] = past["move"] = past["checked_arm"] = 0j
-    past["sums"][:] = 0j
-    past["sum_variances"][:] = 0.0
-    past["stamp_ns"] = past["placed_ns"] = past["moved_ns"] = NEVER_NS
+    past["understating"] = past["inventing"] = past["corrections"] = past["jitter"] = 0.0
+    past["correction"] = past["checked_arm"] = 0j
+    past["stamp_ns"] = past["placed_ns"] = NEVER_NS
+    _forget_moves(past)
 
 
 @kernel
@@ -185,7 +185,7 @@ def _add_to_sums(past: Row, peer: Row, correction: complex, explained: float, st
     """
     variance = past["jitter"] + min(squared(correction), explained)
     for window in range(len(WINDOWS_S)):
-        kept = math.exp(-step_s / WINDOWS_S[window])
+        kept = WINDOWS_S[window] / (WINDOWS_S[window] + step_s)
         past["sums"][window] = kept * past["sums"][window] + correction
         past["sum_variances"][window] = kept**2 * past["sum_variances"][window] + variance
     _keep_move(past, peer)
@@ -206,6 +206,8 @@ def _recent_move(past: Row, peer: Row) -> Move:
     for window in range(len(WINDOWS_S)):
         shift = past["sums"][window] + 0j
         variance = past["sum_variances"][window] + (ECHO_SHARE * peer["half_length_m"]) ** 2 + ROUNDING_SIGMA_M**2
+        if squared(shift) <= variance:  # which speaks against one
+            continue
         log_ratio = (0.5 * freedom + 1.0) * math.log1p(squared(shift) / (freedom * variance))
         log_ratio += math.log(variance / (variance + FAULT_SIGMA_M**2))
         odds = WRONG_ODDS * math.exp(min(log_ratio, MOST_EVIDENCE))
@@ -218,29 +220,36 @@ def _recent_move(past: Row, peer: Row) -> Move:
 def _keep_move(past: Row, peer: Row) -> None:
     """A sum that is likelier a move than not is kept, and the windows begin anew. A move back undoes it."""
     recent = _recent_move(past, peer)
-    if recent.odds > 1.0:
-        if _odds_of_kept(past, peer) < WRONG_ODDS:
-            past["move"], past["move_variance"] = 0j, 0.0
-        is_back = squared(past["move"] + recent.shift) < squared(recent.shift)
-        past["move"] += recent.shift
-        past["move_variance"] += recent.variance
-        past["moved_ns"] = NEVER_NS if is_back else peer["stamp_ns"]
-        past["sums"][:] = 0j
-        past["sum_variances"][:] = 0.0
+    if recent.odds <= 1.0:
+        return
+    kept = 1.0 * (_odds_of_kept(past, peer) >= WRONG_ODDS)
+    move, variance = kept * past["move"] + recent.shift, kept * past["move_variance"] + recent.variance
+    _forget_moves(past)
+    if squared(move) >= squared(recent.shift):
+        past["move"], past["move_variance"], past["moved_ns"] = move, variance, peer["stamp_ns"]
+
+
+@kernel
+def _forget_moves(past: Row) -> None:
+    """The kept one, and the sums."""
+    past["move"] = 0j
+    for window in range(len(WINDOWS_S)):
+        past["sums"][window], past["sum_variances"][window] = 0j, 0.0
 
 
 @kernel
 def _odds_of_kept(past: Row, peer: Row) -> float:
     """That the kept move is a fault. They begin even, and fall as those against an excluded sender do."""
-    if past["moved_ns"] == NEVER_NS:
+    if past["move"] == 0j:
         return 0.0
     since_s = (peer["stamp_ns"] - max(past["moved_ns"], peer["convicted_ns"])) * SECONDS_PER_NS
     return min(math.exp(-since_s / FAULT_LASTS_S), 1.0)
 
 
 @kernel
-def _move_of(past: Row, peer: Row) -> Move:
-    """The kept move with all that has followed it, or else the recent one."""
+def _move_of(pasts: Array, peers: Array, witness: Row) -> Move:
+    """The kept move with all that has followed it, or else the recent one. The own solution has neither."""
+    past, peer = pasts[witness["peer"]], peers[witness["peer"]]
     recent, odds = _recent_move(past, peer), _odds_of_kept(past, peer)
     if odds < max(recent.odds, WRONG_ODDS):
         return recent
@@ -254,25 +263,30 @@ def _weigh_moves(pasts: Array, peers: Array, witnesses: Array) -> None:
     The vote gives a faulty claim the peak density of N(FAULT_SIGMA_M). The odds of the move are scaled from that to its
     own density,  N(claim - d - the others' mean).
     """
-    soundness = np.empty(len(witnesses))
-    for k in range(len(witnesses)):
-        row = witnesses[k]["peer"]
-        odds = max(witnesses[k]["odds"], _move_of(pasts[row], peers[row]).odds if row != ME else 0.0)
-        soundness[k] = max(1.0 - odds, 0.0)
-    for k in range(len(witnesses)):
+    is_any_moved = False
+    for witness in witnesses:
+        witness["probability"] = min(max(witness["odds"], _move_of(pasts, peers, witness).odds), 1.0)
+        is_any_moved |= witness["probability"] > WRONG_ODDS
+    for k in range(len(witnesses) if is_any_moved else 0):
         witness = witnesses[k]
-        move = _move_of(pasts[witness["peer"]], peers[witness["peer"]])
-        if witness["peer"] == ME or move.odds <= WRONG_ODDS:
-            continue
-        information, pull = isotropic(1e-9), 0j
-        for other in range(len(witnesses)):
-            weight = scaled(inverse(block(witnesses[other]["independent"], 0, 0)), soundness[other] * (other != k))
-            information, pull = plus(information, weight), pull + times(weight, witnesses[other]["claim"])
+        move = _move_of(pasts, peers, witness)
+        information, pull = sound_claims(witnesses, k)
         sound = plus(block(witness["independent"], 0, 0), inverse(information))
         moved, faulty = plus(sound, isotropic(move.variance)), plus(sound, isotropic(FAULT_SIGMA_M**2))
         miss = witness["claim"] - move.shift - times(inverse(information), pull)
         ratio = math.exp(-0.5 * quadratic(inverse(moved), miss)) * math.sqrt(determinant(faulty) / determinant(moved))
         witness["odds"] = max(witness["odds"], move.odds * ratio)
+
+
+@kernel
+def sound_claims(witnesses: Array, without: int) -> tuple[Matrix, complex]:
+    """The sums of W and W claim over all WITNESSes but one. W is its information times its chance of being sound."""
+    information, pull = isotropic(_NO_INFORMATION), 0j
+    for k in range(len(witnesses)):
+        if k != without:
+            weight = scaled(inverse(block(witnesses[k]["independent"], 0, 0)), 1.0 - witnesses[k]["probability"])
+            information, pull = plus(information, weight), pull + times(weight, witnesses[k]["claim"])
+    return information, pull
 
 
 @kernel
@@ -307,7 +321,7 @@ def _follow(past: Row, me: Row, peer: Row) -> None:
         miss = place - past["place"]
         if squared(miss + past["step"]) < squared(miss):
             past["step"], is_new = 0j, True
-        elif _log_odds_of_step(miss, plus(noise, isotropic(past["place_variance"]))) > 0.0:
+        elif log_odds_of_fault(miss, plus(noise, isotropic(past["place_variance"]))) > 0.0:
             if past["step"] == 0j:
                 past["stepped_ns"] = past["placed_ns"]
             past["step"], is_new = past["step"] + miss, True
@@ -338,7 +352,7 @@ def _carry(past: Row, me: Row, peer: Row, stated_variance: float) -> None:
 
 
 @kernel
-def _log_odds_of_step(miss: complex, sound: Matrix) -> float:
+def log_odds_of_fault(miss: complex, sound: Matrix) -> float:
     """log N(miss; S + FAULT_SIGMA_M^2) / N(miss; S),  where S is its covariance if all is sound."""
     stepped = plus(sound, isotropic(FAULT_SIGMA_M**2))
     distances = quadratic(inverse(sound), miss) - quadratic(inverse(stepped), miss)
