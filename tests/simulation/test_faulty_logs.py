@@ -86,7 +86,7 @@ def test_nothing_is_said_of_sound_logs_however_noisy_the_fixes(book, sigma_m):
         (
             "imu",
             changed(GYRO, np.negative, 50),
-            r"^imu.csv: from (49|5\d) to 9\d s, .*z is minus",
+            r"^imu.csv: from (49|50) s on, .*z is minus",
         ),
         ("imu", changed(GYRO[2:], lambda w: w.clip(-0.11, 0.11)), "`gyro` z is clipped"),
         ("imu", changed(GYRO[2:], held, 30, 36), r"^imu.csv: from 30 to 36 s, the gyros' rates \(z\) are frozen"),
@@ -94,7 +94,12 @@ def test_nothing_is_said_of_sound_logs_however_noisy_the_fixes(book, sigma_m):
         ("imu", changed(ACCEL + GYRO, lambda v: np.linspace(v[0], v[-1], len(v)), 30, 31.5), "from 30.0 s, .*straight"),
         ("imu", changed(ACCEL[:1], lambda a: a + 150, 30, 30), "replaced 1 lone spike in `accel`, first line 3002"),
         ("gps", changed(PLACE, held, 30, 40), "left out 50 rows, first line 153, where the position is frozen"),
-        ("gps", changed(PLACE[:1], lambda x: x + 30, 60), r"^gps.csv: from 5\d to 6\d s, the fixes' positions"),
+        ("gps", changed(PLACE[:1], lambda x: x + 30, 60), r"^gps.csv: at 60 s, the fixes' positions leap by (29|30)"),
+        ("gps", changed(PLACE[:1], lambda x: x + 8, 40, 60), r"^gps.csv: from 40 to 60 s, .* out of place; .* gap [^|]*$"),
+        ("imu", changed(GYRO[2:], np.zeros_like), r"^refused: \S*imu.csv: the gyros' rates \(z\) are frozen"),
+        ("wheels", changed(["speed_mps"], np.zeros_like), "^wheels.csv: [^|]* frozen; they are left out$"),
+        ("imu", changed(ACCEL[:1], lambda a: (2 * a).round() / 2), r"^imu.csv: [^|]* \(x\) are rounded to 0.5 [^|]*$"),
+        ("wheels", changed(["speed_mps"], np.round, 40), r"^wheels.csv: from 4\d s on, .* rounded to 1 m/s[^|]*$"),
         ("gps", changed(PLACE, lambda p: p.round(-1)), r"gps.csv: the fixes' positions.*`gps.sigma_m: "),
         ("gps", changed(VELOCITY, held, 30, 40), "^gps.csv: from (29|30) to 4[012] s, the fixes' velocities.*left out"),
         ("wheels", changed(["speed_mps"], held, 30, 40), "^wheels.csv: from 30 to 40 s, .*frozen; they are left out"),
@@ -140,7 +145,44 @@ def test_two_witnesses_cannot_tell_whose_clock_is_late_and_a_third_can(book):
     world = spoilt(book, "gps", changed(["time_s"], lambda t: t + 0.6))
     assert re.match(r"gps.csv: the fixes are stamped 0.(59|6\d) s late[^|]*`$", said(world))
     del world["vehicles"]["car"]["wheels"]
-    assert re.match(r"imu.csv: .* early.*fit as well if the fixes are stamped 0.(59|6\d) s late \(gps", said(world))
+    assert re.match(r"gps.csv: the fixes are stamped 0.(59|6\d) s late[^|]*`$", said(world))  # by the reference
+    world["vehicles"]["car"]["reference"] = "gps"
+    assert re.match(r"imu.csv: .* early, or else the fixes are .* late \(gps.csv\); the logs do not tell", said(world))
+
+
+def test_a_reference_names_the_clock_and_leaves_the_filter_the_same_inputs(book):
+    book.write("gps", changed(["time_s"], lambda t: t + 1)(book.fixes(0.05)))
+    cars = [read(book.world(**keys))[0] for keys in ({}, {"reference": "gps"})]
+    first, second = ((car.imu.times_ns[-1] - car.gps.times_ns[-1]) / 1e9 for car in cars)
+    assert cars[0].gps.times_ns[0] != cars[1].gps.times_ns[0]
+    assert first == pytest.approx(second, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "step_s", "from_s", "until_s"), [(1, 1, 42, 100), (5, 0.4, 15, 100), (5, 18, 42, 100), (1, -1, 0, 30)]
+)
+def test_a_step_of_the_fixes_clock_is_undone_and_the_imu_is_left_alone(book, rate_hz, step_s, from_s, until_s):
+    fixes = book.fixes(0.02, rate_hz)
+    book.write("gps", changed(["time_s"], lambda t: t + step_s, from_s, until_s)(fixes.copy()))
+    car, notices = read(book.world(gps=book.log("gps", preset="rtk"), reference="gps"))
+    assert re.match("gps.csv: [^|]* stamped [^|]* mended[^|]*$", notices)
+    np.testing.assert_allclose(car.gps.times_ns / 1e9, fixes.time_s - step_s * (from_s == 0), atol=0.03)
+
+
+def test_a_gap_in_the_fixes_is_no_step_of_their_clock(book):
+    fixes = book.fixes(0.02)
+    book.write("gps", fixes[~fixes.time_s.between(40, 58)])
+    notices = said(world := book.world(gps=book.log("gps", preset="rtk")))
+    assert notices == "gps.csv: the `outage` phase includes 1 gap in the fixes"
+    book.write("wheels", changed(["speed_mps"], np.negative, 60)(wheels(book)))
+    world["vehicles"]["car"]["wheels"] = book.log("wheels", preset="automotive")
+    assert re.fullmatch(re.escape(notices) + r" \| wheels.csv: from \d+ s on, [^|]* wrong sign[^|]*", said(world))
+
+
+def test_a_slow_drive_shows_its_turns(new_logbook):
+    book = new_logbook(100, lambda times_s: 5 + 0 * times_s)
+    book.write("imu", changed(GYRO[2:], np.negative)(book.imu()))
+    assert "z is minus the logged z" in said(book.world(gps=book.write("gps", book.fixes(0.02)) | {"preset": "rtk"}))
 
 
 def test_neither_the_reference_nor_a_withheld_fix_mends_anything(book):
@@ -168,14 +210,15 @@ def test_one_absurd_speed_is_left_out_and_a_wrong_unit_is_refused(book, name, co
 
 
 @pytest.mark.parametrize(("late_s", "from_s", "until_s"), [(1.0, 30, 55), (-0.6, 20, 70), (1.0, 60, 100)])
-def test_positions_that_are_late_over_a_stretch_are_left_out_from_leap_to_leap(book, late_s, from_s, until_s):
+def test_positions_that_are_late_over_a_stretch_are_restamped_from_leap_to_leap(book, late_s, from_s, until_s):
     fixes = book.fixes(0.02)
     during = fixes.time_s.between(from_s, until_s)
     for column in PLACE:
         fixes.loc[during, column] = np.interp(fixes.time_s[during] - late_s, fixes.time_s, fixes[column])
     book.write("gps", fixes)
-    notices = said(book.world(gps=book.log("gps", preset="rtk"), reference="gps"))
-    assert notices.startswith(f"gps.csv: from {from_s} to {until_s} s, the fixes' positions are stamped")
+    car, notices = read(book.world(gps=book.log("gps", preset="rtk"), reference="gps"))
+    assert re.match(f"gps.csv: from {from_s} (to {until_s} s|s on), the fixes' positions are stamped", notices)
+    np.testing.assert_allclose(car.gps.clear[:, :2] @ [1, 1j], book.at(car.gps.times_ns / 1e9), atol=0.3)
     assert "imu.csv" not in notices
 
 

@@ -93,7 +93,7 @@ def test_frozen_scans_are_emptied(logbook):
 def test_with_nothing_that_stands_a_wrong_unit_is_not_laid_on_either_column(logbook):
     scans = scans_of(logbook, lambda now: logbook.at(now) + (50 + 20 * np.sin(now / 4)) * np.exp(1j * logbook.yaw(now)))
     logbook.write("radar", scans.assign(range_m=scans.range_m / 2))
-    with pytest.raises(InputError, match=r"range rates are (1\.9|2).*fit as well if the ranges are 0\.[45]"):
+    with pytest.raises(InputError, match=r"range rates are (1\.9|2).*or else the ranges are 0\.[45]"):
         read(logbook.world(radar=logbook.log("radar", preset="thesis")), "radar")
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grimmsim.records import Array
+from grimmsim.sensing.diagnosis.evidence import student_costs
 from grimmsim.sensing.diagnosis.relations import (
     GYRO,
     GYRO_BIAS_RADPS,
@@ -48,6 +49,12 @@ class Course(NamedTuple):
 
     def at(self, times_s: Array) -> State:
         return State(*(np.interp(times_s, self.times_s, each, np.nan, np.nan) for each in self.states))
+
+    def costs(self, times_s: Array, points: Array) -> Array:
+        """How far another log's (n, 3) positions lie from it, at one of them in each second."""
+        sparse = np.unique(np.floor(times_s), return_index=True)[1]
+        apart_m = np.abs(self.at(times_s[sparse]).place - points[sparse, :2] @ [1, 1j])
+        return student_costs((apart_m / self.place_sigma_m) ** 2)
 
     def moves(self, from_s: float, until_s: float) -> bool:
         return bool((self.states.size[(self.times_s > from_s) & (self.times_s < until_s)] > _MOVING_MPS).any())

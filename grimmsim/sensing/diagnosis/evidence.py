@@ -15,26 +15,22 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
-from grimmsim.motion.recorded.spline import runs
 from grimmsim.records import Array
 from grimmsim.sensing.diagnosis.faults import TIMING, UNMENDABLE, Fault, Kind
-from grimmsim.sensing.diagnosis.relations import LONGEST_BRIDGE_S, SLOWEST_MPS, Signal
+from grimmsim.sensing.diagnosis.relations import POSITION
 
 EDGE_S = 2.0  # how well the ends of a stretch are known
 WEIGHT = 0.7  # of a sample, since neighbours overlap
 PRICE = 8.0  # of a freed number, in the logarithm of the odds
 SLACK = 2.0  # the factor by which a sigma may grow at no price, as stated noise is seldom exact
 BESIDE_S = 4.0  # a clock that is this much further off must fit worse
-HELD_SAMPLES = 8
 
 _DEGREES = 8.0  # Student's nu
 _TIE = 0.03  # explanations tie within a price and this share of the evidence, since the relations are not exact
 _LUCK_SIGMAS = 5.0  # ample, as neighbouring samples are alike
 _LONGEST_SLIP_S = 3.9  # of a delay over a stretch; a longer one would only put a calmer stretch in its place
 _MISHAP_S = 15  # about as long as a bad stretch of fixes lasts
-_HELD_S = 3.0
 
 
 class Finding(NamedTuple):
@@ -53,6 +49,7 @@ class Scored(NamedTuple):
     evidence: float
     fault: Fault
     is_determined: bool = True
+    is_telling: bool = False  # even if it is not determined, it still shows that a clock is wrong
 
 
 def student_costs(squares: Array) -> Array:
@@ -77,13 +74,10 @@ def scored_throughout(fault: Fault, gains: Array) -> Scored:
     return Scored(saved - PRICE * fault.parameters, fault)
 
 
-def one_mishap(seconds: Array, gains: Array) -> float:
-    """The most that one short stretch gains. It may have had a cause of its own."""
-    return max(float(np.convolve(np.bincount(seconds, np.nansum(gains, axis=0)), np.ones(_MISHAP_S)).max()), 0.0)
-
-
 def scored_beyond_one_mishap(fault: Fault, seconds: Array, gains: Array) -> Scored:
-    return Scored(scored_throughout(fault, gains).evidence - one_mishap(seconds, gains), fault)
+    """Less the most that one short stretch gains, which may have had a cause of its own."""
+    mishap = np.convolve(np.bincount(seconds, np.nansum(gains, axis=0)), np.ones(_MISHAP_S)).max(initial=0.0)
+    return Scored(scored_throughout(fault, gains).evidence - float(mishap), fault)
 
 
 def scored(fault: Fault, seconds: Array, gains: Array, gains_within: Array) -> Scored:
@@ -91,14 +85,22 @@ def scored(fault: Fault, seconds: Array, gains: Array, gains_within: Array) -> S
     if fault.kind is Kind.DELAY and abs(fault.values[0]) > _LONGEST_SLIP_S:
         return scored_beyond_one_mishap(fault, seconds, gains)
     throughout = scored_throughout(fault, gains)
-    if fault.kind is Kind.CLOCK:
+    if fault.kind in (Kind.CLOCK, Kind.STEP):
         return throughout
-    _, first, end = best_stretch(np.bincount(seconds, np.nansum(gains_within, axis=0)))
+    by_second = np.bincount(seconds, np.nansum(gains_within, axis=0))
+    _, first, end = best_stretch(by_second)
     if fault.kind is Kind.DELAY and end - first < 2 * (abs(fault.values[0]) + EDGE_S):
         return throughout
     fault = replace(fault, span_s=(float(first), float(end)))
     during = scored_throughout(fault, gains_within[:, fault.covers(seconds)])
-    return during if during.evidence * (1 - _TIE) > throughout.evidence else throughout
+    if during.evidence * (1 - _TIE) <= throughout.evidence:
+        return throughout
+    if fault.kind in UNMENDABLE:
+        return during
+    # An end within the log is a freed number, so the fault goes on to the log's own unless that fits worse.
+    from_s = first if by_second[:first].sum() < -PRICE / 2 else -np.inf
+    until_s = end if by_second[end:].sum() < -PRICE / 2 else np.inf
+    return during._replace(fault=replace(fault, span_s=None if -from_s == until_s == np.inf else (from_s, until_s)))
 
 
 def is_determined(fault: Fault, seconds: Array, costs_under: Callable[[Fault], Array]) -> bool:
@@ -121,21 +123,31 @@ def best_of(explanations: Iterable[Scored]) -> Scored:
     return max(explanations, key=lambda each: each.evidence)
 
 
+def by_evidence(explanations: Iterable[Scored]) -> list[Scored]:
+    return sorted(explanations, key=lambda each: -each.evidence)
+
+
 def chosen(explanations: Sequence[Scored], preferred: Sequence[tuple[str, ...]]) -> Finding | None:
     """Of those that tie, the simplest, and then the one whose inputs come first in `preferred`."""
-    determined = [each for each in explanations if each.is_determined and each.evidence > 0]
-    if not determined:
-        return None
+    if not (determined := [each for each in explanations if each.is_determined and each.evidence > 0]):
+        return next((Finding(each.fault, [], True) for each in by_evidence(explanations) if each.is_telling), None)
     likeliest, surest = best_of(explanations), best_of(determined)
     is_elsewhere = not set(surest.fault.inputs) & set(likeliest.fault.inputs) or surest.fault.kind not in UNMENDABLE
-    if likeliest.fault.kind in TIMING and is_elsewhere and _tie_from(likeliest) > surest.evidence:
+    if (
+        likeliest.fault.kind in TIMING
+        and (is_elsewhere or likeliest.is_telling)
+        and _tie_from(likeliest) > surest.evidence
+    ):
         return Finding(likeliest.fault, [], is_open=True)
 
     def preference(each: Scored) -> tuple[float, ...]:
         fault = each.fault
-        simplicity = fault.kind in UNMENDABLE, fault.kind is Kind.NOISE, fault.span_s is not None
+        is_unshown = fault.span_s is not None and fault.kind is not Kind.STEP  # its ends do not show by themselves
+        is_partial = is_unshown and np.isfinite(fault.span_s).all()
+        simplicity = fault.kind in UNMENDABLE, fault.kind is Kind.NOISE, is_partial
+        would_leap = is_unshown and POSITION in fault.inputs
         is_far = fault.shift_s(0.0) > _LONGEST_SLIP_S
-        return *simplicity, fault.parameters, is_far, preferred.index(fault.inputs), -each.evidence
+        return *simplicity, would_leap, fault.parameters, is_far, preferred.index(fault.inputs), -each.evidence
 
     tied = [each for each in determined if each.evidence > _tie_from(surest)]
     best, *others = (each.fault for each in sorted(tied, key=preference))
@@ -145,49 +157,3 @@ def chosen(explanations: Sequence[Scored], preferred: Sequence[tuple[str, ...]])
 
 def _tie_from(best: Scored) -> float:
     return best.evidence * (1 - _TIE) - PRICE / 2
-
-
-def between_leaps(fault: Fault, positions: Signal) -> Fault | None:
-    """A delay of the positions over a stretch, with the ends that they show themselves. None if they show neither.
-
-    The relations see a delay d only during manoeuvres. But at a speed v it begins and ends with a leap of v d along the
-    path, unless it does so in a gap, at a stop or beyond the log.
-    """
-    assert fault.span_s
-    known = np.isfinite(positions.values[:, 0])
-    times_s, points, delay_s = positions.times_s[known], positions.values[known, :2], fault.values[0]
-    steps_s = np.diff(times_s)
-    paces = np.diff(points, axis=0) / steps_s[:, None]
-    usual = median_filter(paces, (HELD_SAMPLES - 1, 1), mode="mirror")
-    squared = (usual**2).sum(axis=1)
-    is_seen = (squared > SLOWEST_MPS**2) & (steps_s <= LONGEST_BRIDGE_S)
-    lost_s = steps_s * ((usual - paces) * usual).sum(axis=1) / np.where(is_seen, squared, np.nan)
-    if not is_seen.any() or abs(delay_s) / 2 < _LUCK_SIGMAS * np.nanmedian(np.abs(lost_s)):
-        return None
-    is_early = times_s[1:] < np.mean(fault.span_s)
-    begins, ends = is_early & (np.abs(lost_s / delay_s - 1) < 0.5), ~is_early & (np.abs(lost_s / delay_s + 1) < 0.5)
-    if not (begins | ends).any():
-        return None
-    if not begins.any():
-        begins = ~is_seen & (times_s[:-1] < fault.span_s[0])
-    if not ends.any():
-        ends = ~is_seen & (times_s[1:] > fault.span_s[1])
-    from_s = max(times_s[1:][begins].tolist(), default=times_s.item(0))
-    return replace(fault, span_s=(from_s, min(times_s[:-1][ends].tolist(), default=times_s.item(-1))))
-
-
-def holds(times_s: Array, values: Array) -> list[tuple[float, float]]:
-    """When a noisy channel keeps one value for long. A clipped or a coarse one has other reasons to."""
-    repeats = np.diff(values) == 0
-    held = [(first, last) for first, last in runs(repeats) if last - first >= HELD_SAMPLES]
-    held = [(first, last) for first, last in held if times_s[last] - times_s[first] > _HELD_S]
-    elsewhere = np.isfinite(np.diff(values))
-    for first, last in held:
-        elsewhere[first:last] = False
-    if not held or elsewhere.sum() < 3 * HELD_SAMPLES or repeats[elsewhere].mean() > 1 / 3:
-        return []
-    steps = np.diff(values)[elsewhere]
-    if np.mean(steps[1:] * steps[:-1] < -1e-14) < 0.05:  # noise often turns about, and a computed signal seldom
-        return []
-    limit = 0.999 * np.nanmax(np.abs(values))
-    return [(times_s.item(first), times_s.item(last)) for first, last in held if abs(values[first]) < limit]

@@ -21,6 +21,10 @@ class Kind(Enum):
 
     FROZEN = auto()  # nothing
     AXES = auto()  # for each axis, the number of the column that holds it, from 1, and negative if it is flipped
+    ROUNDED = auto()  # the density of the white noise that this is worth, and the step
+    LEAP = auto()  # its metres
+    DISPLACED = auto()  # those of the leap away; the stretch ends with one back
+    STEP = auto()  # seconds to take off the stamps of a stretch whose ends show, as leaps or gaps
     DELAY = auto()  # seconds to take off the stamps
     CLOCK = auto()  # those at time zero, and the share of the time since
     MOUNT = auto()  # roll, pitch and yaw in radians, about the body's axes
@@ -31,7 +35,7 @@ class Kind(Enum):
     WANDER = auto()  # that of a further random walk
 
 
-UNMENDABLE = (Kind.FROZEN, Kind.NOISE, Kind.WANDER)
+UNMENDABLE = (Kind.FROZEN, Kind.ROUNDED, Kind.LEAP, Kind.DISPLACED, Kind.NOISE, Kind.WANDER)
 TIMING = (Kind.DELAY, Kind.CLOCK)
 
 _FACTORS = np.log([1.1, 1.6, 3.6, 10, 57.3])
@@ -55,11 +59,20 @@ class Fault:
     inputs: tuple[str, ...]
     values: tuple[float, ...]
     axis: int | None = None  # or all of them
-    span_s: tuple[float, float] | None = None  # or the whole drive
+    span_s: tuple[float, float] | None = None  # or the whole drive. An end is infinite where it is the log's own
 
     def mended_times(self, times_s: Array) -> Array:
         delay_s, gain = self._clock
         return (times_s - delay_s) / (1 + gain)
+
+    def stepped(self, times_s: Array) -> tuple[Array, Array]:
+        """The stamps with a step undone, and which to keep: not those that it moves onto their neighbours."""
+        assert self.span_s
+        is_moved, apart_s = self.covers(times_s), np.median(np.diff(times_s)) / 2
+        from_s = times_s[times_s < self.span_s[0]].max(initial=-np.inf) + apart_s
+        until_s = times_s[times_s >= self.span_s[1]].min(initial=np.inf) - apart_s
+        times_s = times_s - self.values[0] * is_moved
+        return times_s, ~is_moved | ((times_s > from_s) & (times_s < until_s))
 
     def stamps(self, times_s: Array) -> Array:
         """What the log's own clock reads at these instants."""
@@ -104,7 +117,7 @@ class Fault:
             count = sum(column != axis for axis, column in enumerate(self.values, 1)) / 2
             is_mirrored = np.linalg.det(self.mended(np.eye(len(self.values)), np.eye(3))) < 0
             count *= 2 if self.inputs == IMU and is_mirrored else 1
-        return count + (self.span_s is not None)
+        return count + (self.span_s is not None and self.kind is not Kind.STEP)
 
     @property
     def strides(self) -> tuple[float, ...]:

@@ -14,8 +14,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from grimmsim.records import Array
+from grimmsim.sensing.diagnosis.alone import holds
 from grimmsim.sensing.diagnosis.course import Course
-from grimmsim.sensing.diagnosis.evidence import SLACK, WEIGHT, Finding, holds, student_costs
+from grimmsim.sensing.diagnosis.evidence import SLACK, WEIGHT, Finding, student_costs
 from grimmsim.sensing.diagnosis.faults import HEADINGS, LOOKS, OFFSETS, Fault, Kind
 from grimmsim.sensing.diagnosis.outward import beyond, likeliest, match_costs
 from grimmsim.sensing.diagnosis.relations import SLOWEST_MPS, STEP_S, Signal, rate

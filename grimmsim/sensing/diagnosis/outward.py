@@ -48,7 +48,7 @@ def likeliest(view: View) -> Finding | None:
 
     def tried(fault: Fault) -> Scored:
         gains = sound - view.costs(fault)
-        evidence, fault, _ = scored(replace(fault, span_s=None), view.seconds, gains, gains)
+        evidence, fault, *_ = scored(replace(fault, span_s=None), view.seconds, gains, gains)
         return Scored(evidence - PRICE / 2, fault)  # the odds against this log's being the faulty one
 
     def fitted(fault: Fault) -> Fault:

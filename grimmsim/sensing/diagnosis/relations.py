@@ -8,9 +8,9 @@ gravity appears as y = f - (u', u r, 0), and
     pitch     y_x' = w_z y_y - w_y g             side      y_y = 0
     roll      y_y' = w_x g - w_z y_x             vertical  y_z = g
 
-Beside these, the witnesses must agree with one another. Each residual is averaged by cubic B-splines whose knots are
-1, 2, 4 and 8 s apart: short ones show what noisy logs hide in long ones, and the reverse. Nothing is carried from one
-instant to the next, so a fault shows where it is, and no fault can make the relations diverge.
+Beside these, the witnesses must agree with one another, and no road is a wall. Each residual is averaged by cubic
+B-splines whose knots are 1, 2, 4 and 8 s apart: short ones show what noisy logs hide in long ones, and the reverse.
+Nothing is carried from one instant to the next, so a fault shows where it is, and none can make the relations diverge.
 """
 
 import math
@@ -37,7 +37,7 @@ LEVEL, UP = 0, 2  # the noise of east and north counts as one
 _HALVINGS = (2, 3, 4, 5)  # of the cells' rate, for each spline
 _BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16
 SLOWEST_MPS = 2.0  # that shows a direction
-_FASTEST_REVERSE_MPS = 6.0
+_FASTEST_REVERSE_MPS, _LONGEST_REVERSE_M = 6.0, 60.0  # our values
 _DIRECTION_NOISE_MPS = 0.4
 
 # What sound logs of a real vehicle may differ by. Our values.
@@ -51,6 +51,7 @@ _LOAD_RAD, _CAMBER_RAD, _GRADE_RAD, _SWAY_RAD = np.radians([2.0, 2.0, 4.0, 0.7])
 GYRO_BIAS_RADPS = np.radians(0.3)
 _HEAVE_MPS2 = 0.25
 _CREEP_MPS = 0.03
+_STEEP = 0.15  # a grade
 
 Cells = Mapping[str, Array]  # by input: (axes, cells), NaN where its log says nothing
 Channel = tuple[str, int]  # an input, or WANDER, and an axis
@@ -147,7 +148,8 @@ def track_of(velocity: Array, smoothing_s: float) -> Track:
     size = np.hypot(east, north)
     moving = np.zeros(len(size), bool)
     for first, end in runs(size > SLOWEST_MPS):
-        moving[first:end] = size[first:end].max() > _FASTEST_REVERSE_MPS
+        run = size[first:end]
+        moving[first:end] = run.max() > _FASTEST_REVERSE_MPS or run.sum() * STEP_S > _LONGEST_REVERSE_M
     steady = np.where(moving, size, np.nan)
     ahead = (east + 1j * north) * (1 / steady)
     along = level * ahead.conjugate()
@@ -200,15 +202,22 @@ class Relations:
         for channel, squared in (*self._aliased(), *self._lasting_reflections()):
             self.variances += self.sensitivities.get(channel, 0.0) * np.concatenate(_averaged(squared))
 
-    def residuals(self, changed: Cells, *, less_offsets: bool = True) -> Array:
-        """With some inputs changed. The offset that a relation may have is taken out, as its surest samples show it."""
+    def raw(self, changed: Cells) -> Array:
+        """The residuals with some inputs changed, and with their offsets still in them."""
         series = dict(self._series({**self._cells, **changed}))
-        residuals = np.hstack(_averaged(np.array([series[name] for name in self.names])))
-        for spline in np.unique(self.splines) if less_offsets else ():
+        return np.hstack(_averaged(np.array([series[name] for name in self.names])))
+
+    def offsets(self, raw: Array) -> Array:
+        """The offset that each relation may have, as its surest samples show it."""
+        offsets = np.zeros(raw.shape)
+        for spline in np.unique(self.splines):
             chosen = slice(*self.splines.searchsorted([spline, spline + 1]))
-            usual = medians(residuals[:, chosen], 1 / self.variances[:, chosen])
-            residuals[:, chosen] -= np.nan_to_num(usual).clip(-self._offsets, self._offsets)
-        return residuals
+            usual = medians(raw[:, chosen], 1 / self.variances[:, chosen])
+            offsets[:, chosen] = np.nan_to_num(usual).clip(-self._offsets, self._offsets)
+        return offsets
+
+    def residuals(self, changed: Cells) -> Array:
+        return (raw := self.raw(changed)) - self.offsets(raw)
 
     def _aliased(self) -> Iterator[tuple[Channel, Array]]:
         """Motion that is too quick for fixes T apart is noise in them. This gives its squared density in each cell.
@@ -259,6 +268,8 @@ class Relations:
         if GYRO in cells:
             force, spin = self._stated.to_body @ cells[ACCEL], self._stated.to_body @ cells[GYRO]
         for name, track in tracks.items():
+            if name != WHEELS:
+                yield f"climb by {name}", rate(cells[name][UP]) if name == POSITION else cells[name][UP]
             if WHEELS in cells and name != WHEELS:
                 apart = cells[WHEELS][0] - track.speed
                 yield f"speed by {name}", np.where(np.isnan(apart), tracks[WHEELS].size - track.size, apart)
@@ -289,6 +300,11 @@ class Relations:
             swing = stated.arm_m * turn
             slip = slip_of(speed, turn, stated)
             askew = stated.mount_rad * 2
+            if name != WHEELS:
+                yield (
+                    f"climb by {name}",
+                    Allowance(_noises(name, 0, 1.0, UP), [_STEEP * track.size, _STEEP * SLOWEST_MPS]),
+                )
             if WHEELS in cells and name != WHEELS:
                 by_order = [_noises(name, order, 1.0) + _noises(WHEELS, order, 1.0) for order in (0, 1)]
                 scaled = (SCALE / 2 + 2 * stated.wheel_scale) * speed
@@ -315,9 +331,11 @@ class Relations:
             turned = _multiplied(_noises(name, 1, 1.0), stated.to_body[2] @ cells[GYRO])
             noises = [((ACCEL, 0), 1, 1.0), ((GYRO, 1), 0, G), *_noises(name, 2, 1.0), *turned]
             crossed = tilt * turn / 2  # a bias of the accelerometers turns with the body, and gravity does not
-            yield f"pitch by {name}", Allowance(noises, [*map(rate, ahead), crossed], G * gyro_bias)
+            neglected = [*map(rate, ahead), *(turn * each for each in side), crossed]
+            yield f"pitch by {name}", Allowance(noises, neglected, G * gyro_bias)
             noises = [((ACCEL, 1), 1, 1.0), ((GYRO, 0), 0, G), *across[1], *turned]
-            yield f"roll by {name}", Allowance(noises, [*map(rate, side), crossed], G * gyro_bias)
+            neglected = [*map(rate, side), *(turn * each for each in ahead), crossed]
+            yield f"roll by {name}", Allowance(noises, neglected, G * gyro_bias)
             noises = [((ACCEL, 0), 0, 1.0), *_noises(name, 1, 1.0)]
             noises += _noises(name, 0, G / speed, UP) if self._has_heights[name] else []
             unseen = G * (_SWAY_RAD if self._has_heights[name] else _GRADE_RAD)

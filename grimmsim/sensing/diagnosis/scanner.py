@@ -25,8 +25,9 @@ from grimmsim.records import (
     SIGMA_RANGE_RATE,
     Array,
 )
+from grimmsim.sensing.diagnosis.alone import holds
 from grimmsim.sensing.diagnosis.course import Course
-from grimmsim.sensing.diagnosis.evidence import PRICE, SLACK, WEIGHT, Finding, holds, student_costs
+from grimmsim.sensing.diagnosis.evidence import PRICE, SLACK, WEIGHT, Finding, student_costs
 from grimmsim.sensing.diagnosis.faults import AZIMUTHS, RANGES, RATES, SCANS, Fault, Kind
 from grimmsim.sensing.diagnosis.following import Scans, follow
 from grimmsim.sensing.diagnosis.outward import SOUND, beyond, likeliest, match_costs

@@ -59,14 +59,21 @@ def said(finding: Finding, done: str, to_body: Array, file_of: Callable[[Fault],
         return f"{likely}; the drive does not show how far off it is, so nothing is changed; {scales}"
     if finding.is_open:
         return f"{when(fault)}{cause(fault)}, or else a neighbour's fixes are out of place; nothing is changed"
-    text = "; ".join(filter(None, [when(fault) + cause(fault), done, advice(fault, to_body)]))
-    rivals = [f"{cause(each)} ({file_of(each)})" for each in finding.rivals]
-    return text + (f". The logs fit as well if {', or if '.join(rivals)}" if rivals else "")
+    wrong = when(fault) + cause(fault)
+    if rivals := [f"{cause(each)} ({file_of(each)})" for each in finding.rivals]:
+        wrong += f", or else {', or '.join(rivals)}; the logs do not tell which"
+        done = f"the first is assumed, and {done}" if done and len(finding.covered) == 1 else done
+    return "; ".join(filter(None, [wrong, done, advice(fault, to_body)]))
 
 
 def when(fault: Fault) -> str:
     """Words that open a sentence, or none."""
-    return f"from {fault.span_s[0]:.0f} to {fault.span_s[1]:.0f} s, " if fault.span_s else ""
+    from_s, until_s = fault.span_s or (-np.inf, np.inf)
+    if fault.kind is Kind.LEAP:
+        return f"at {until_s:.0f} s, "
+    if np.isinf(until_s):
+        return "" if np.isinf(from_s) else f"from {from_s:.0f} s on, "
+    return f"until {until_s:.0f} s, " if np.isinf(from_s) else f"from {from_s:.0f} to {until_s:.0f} s, "
 
 
 def cause(fault: Fault) -> str:
@@ -89,7 +96,13 @@ def cause(fault: Fault) -> str:
                 if column != axis
             ]
             return f"{subject} have swapped or flipped axes ({', '.join(moved)})"
-        case Kind.DELAY:
+        case Kind.ROUNDED:
+            return f"{subject} are rounded to {fault.values[1]:.2g} {_UNITS[fault.inputs[0]]}"
+        case Kind.LEAP:
+            return f"{subject} leap by {first:.1f} m, so they are out of place or time on one side of that"
+        case Kind.DISPLACED:
+            return f"{subject} are {first:.1f} m out of place"
+        case Kind.DELAY | Kind.STEP:
             return f"{subject} are stamped {abs(first):.2f} s {'late' if first > 0 else 'early'}"
         case Kind.CLOCK:
             gain = fault.values[1]

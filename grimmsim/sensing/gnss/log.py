@@ -60,10 +60,13 @@ class GpsLog(SensorLog):
         self.clear = fixes[lasts]
         self.marked = withheld[lasts]
         self.rows = self.rows.take(lasts)
-        if gaps := int(np.sum(self._gaps & (times_ns[1:] > 0) & (times_ns[:-1] < drive.end_ns))):
-            self.rows = self.rows.noting(f"the `outage` phase includes {counted(gaps, 'gap')} in the fixes")
         if not has_height(self.rows):
             self.rows = self.rows.noting("with no height column, the road is taken to be level")
+
+    def note_gaps(self, drive: Drive) -> None:
+        """Once its diagnosis has closed some, or left fixes out."""
+        if gaps := int(np.sum(self._gaps & (self.times_ns[1:] > 0) & (self.times_ns[:-1] < drive.end_ns))):
+            self.rows = self.rows.noting(f"the `outage` phase includes {counted(gaps, 'gap')} in the fixes")
 
     def reading(self, row: int, stamp_ns: int) -> Reading:
         clear = _fix(stamp_ns, self.clear[row])

@@ -20,7 +20,9 @@ from grimmsim.motion.recorded.spline import runs
 from grimmsim.motion.recorded.tracks import TrackPiece, split_track
 from grimmsim.motion.settings import VehicleDynamics
 from grimmsim.motion.truth import VELOCITY
+from grimmsim.records import Array
 from grimmsim.sensing.gnss.log import GpsLog
+from grimmsim.sensing.gnss.settings import GpsSettings
 from grimmsim.sensing.logs.frozen import without_frozen_positions
 from grimmsim.sensing.logs.log import Drive
 from grimmsim.sensing.logs.reading import read_positions
@@ -123,21 +125,21 @@ class ReferenceLog:
         elif "sigma" in self.rows and (sigma_m := np.nanmedian(self.rows["sigma"])) > min(0.3, error_m / 2):
             doubt = "is taken as exact, which adds to the errors and to ANEES"
             self.rows = self.rows.noting(f"the reference is good only to {sigma_m:.2g} m by its own word, but {doubt}")
-        velocity = truth[known, VELOCITY : VELOCITY + 2] @ [1, 1j]
+        times_s, velocity = gps.times_ns[known] * SECONDS_PER_NS, truth[known, VELOCITY : VELOCITY + 2] @ [1, 1j]
         if (fast := np.abs(velocity) > 5).sum() >= 20:
             speed = np.abs(velocity[fast])
             offset = apart[fast] * speed / velocity[fast]  # along the path, and across it
             arm_m = receiver.mount.forward_m
             ahead_m = float(np.median(offset.real)) + arm_m
             across_m = float(np.median(np.abs(offset.imag + receiver.mount.left_m)))
-            if abs(ahead_m) > max(_LEAST_APART_M, 3 * error_m, 5 * across_m):
+            is_along = abs(ahead_m) > max(_LEAST_APART_M, 3 * error_m, 5 * across_m)
+            if is_along and _lag_sigmas(times_s, apart, velocity, receiver) > _APART_SIGMAS:
                 early_s = np.median((offset.real + arm_m) / speed)
                 cause = f"keeps {abs(ahead_m):.1f} m {'ahead of' if ahead_m > 0 else 'behind'} the vehicle's own fixes"
                 mend = f"if its clock is the cause, add {early_s:.2f} to its `time_offset_s`; or else see `lever_arm_m`"
                 self.rows = self.rows.noting(f"{cause}; {mend}, and the same keys of {gps.rows.path.name}")
                 return
         allowed_m = _APART_SIGMAS * error_m * gps.clear[known, 6] + np.hypot(*receiver.mount.lever_arm_body[:2])
-        times_s = gps.times_ns[known] * SECONDS_PER_NS
         is_far = (np.abs(apart) > np.maximum(allowed_m, _LEAST_APART_M)) & (receiver.multipath is None)
         if far := [(first, end) for first, end in runs(is_far) if times_s[end - 1] - times_s[first] > _APART_S]:
             during = f"from {times_s[far[0][0]]:.0f} to {times_s[far[-1][1] - 1]:.0f} s"
@@ -157,6 +159,19 @@ class ReferenceLog:
         for step_s in (1.0, 0.01):
             lag_s = min(lag_s + step_s * np.arange(-120, 121), key=lambda each: self._apart_m(gps, each))
         return lag_s
+
+
+def _lag_sigmas(times_s: Array, apart: Array, velocity: Array, receiver: GpsSettings) -> float:
+    """How clearly the distance goes with the velocity, by generalised least squares. Both are east + i north.
+
+    A receiver's slow error may lie along the path too, but it does not turn or stop with the vehicle.
+    """
+    some = slice(None, None, 1 + len(times_s) // 200)
+    times_s, apart, velocity = times_s[some], apart[some], velocity[some]
+    alike = np.exp(-np.abs(times_s[:, None] - times_s) / receiver.correlation_time_s)
+    white_m = max(receiver.sigma_m, _LEAST_APART_M)
+    weights = np.linalg.solve(receiver.correlated_sigma_m**2 * alike + white_m**2 * np.eye(len(alike)), velocity)
+    return float(abs(np.vdot(weights, apart).real) / max(np.vdot(weights, velocity).real, 1e-9) ** 0.5)
 
 
 def _with_yaw(rows: FileRows) -> FileRows:

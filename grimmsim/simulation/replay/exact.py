@@ -133,6 +133,9 @@ class _Fixes(GpsLog):
     def settle(self, drive: Drive) -> None:
         return
 
+    def note_gaps(self, drive: Drive) -> None:
+        return
+
     def lacks_fixes(self, times_ns: Array) -> Array:
         return super().lacks_fixes(times_ns) if len(self.rows) else np.zeros(len(times_ns), bool)
 

@@ -12,7 +12,7 @@ from grimmsim.core.timebase import NS_PER_S, SECONDS_PER_NS, to_ns
 from grimmsim.errors import InputError
 from grimmsim.formats.cache import per_file
 from grimmsim.formats.datums import on_one_datum
-from grimmsim.formats.positions import counts_from_origin, first_origin
+from grimmsim.formats.positions import counts_from_origin, enu_positions, first_origin
 from grimmsim.formats.recording import on_one_day, stated_zero_ns
 from grimmsim.formats.rows import FileRows
 from grimmsim.formats.timescales import is_dated
@@ -20,6 +20,7 @@ from grimmsim.geometry.earth import Origin
 from grimmsim.motion.protocol import Motion
 from grimmsim.motion.recorded.paths import BesideLogs, RecordedPaths
 from grimmsim.motion.recorded.settings import RecordedMotion
+from grimmsim.records import Array
 from grimmsim.sensing.diagnosis.course import Course
 from grimmsim.sensing.gnss.log import GpsLog
 from grimmsim.sensing.imu.log import ImuLog
@@ -87,7 +88,15 @@ class VehicleLogs:
         """Hold the IMU, the fixes and the wheels against one another. Returns the course that they agree on."""
         mending = Mending(self.imu, self.gps, self.sensors.get("wheels"), self._vehicle.type.length_m)
         mending.screen(drive)
-        return mending.run(drive, partial(outward_costs, self.sensors.values()), to_calibrate=to_calibrate)
+        return mending.run(drive, partial(self._further_costs, drive), to_calibrate=to_calibrate)
+
+    def _further_costs(self, drive: Drive, course: Course, is_of_clocks: bool) -> Array:
+        """The reference may say whose clock the results keep, for a filter is given the same on either."""
+        costs = outward_costs(self.sensors.values(), course)
+        if not (is_of_clocks and self.reference):
+            return costs
+        rows = self.reference.rows
+        return np.r_[costs, course.costs(rows["time"] * SECONDS_PER_NS, enu_positions(rows, drive.origin))]
 
     def settle(self, drive: Drive, *, is_scanned: bool) -> list[str]:
         """Settle the reference and the other logs. Returns notices.
@@ -95,6 +104,7 @@ class VehicleLogs:
         A reference is smoothed if simulated sensors ride on it, or `is_scanned` by those of other vehicles.
         """
         if self.gps:
+            self.gps.note_gaps(drive)
             self.reference = ReferenceLog.from_gps(self.gps) if self._vehicle.reference == "gps" else self.reference
         if self.reference:
             self.reference.settle(drive, self.gps)

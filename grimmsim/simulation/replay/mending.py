@@ -13,6 +13,7 @@ from grimmsim.motion.recorded.smoothing import noise_of
 from grimmsim.motion.recorded.spline import runs
 from grimmsim.records import Array
 from grimmsim.sensing.diagnosis import words
+from grimmsim.sensing.diagnosis.alone import MEMORY_S
 from grimmsim.sensing.diagnosis.course import Course, course_of
 from grimmsim.sensing.diagnosis.evidence import EDGE_S, Finding
 from grimmsim.sensing.diagnosis.faults import GPS, IMU, TIMING, UNMENDABLE, Fault, Kind
@@ -43,7 +44,6 @@ from grimmsim.sensing.logs.log import Drive, SensorLog
 _LEAST_DENSITY = {ACCEL: 0.01, GYRO: 5e-4, POSITION: 0.01, WANDER: 0.02, VELOCITY: 0.01, WHEELS: 0.01}
 _FEWEST_FIXES = 3
 _WILD_RUN, _MOST_WILD = 3, 0.15  # fixes running, and the share of all
-_MEMORY_S = 10.0  # for how long a vehicle keeps up a turn or a change of speed
 _LONGEST_MOUNT_RAD, _LONGEST_DELAY_S, _LARGEST_SCALE = 0.45, 1.0, 0.25  # that calibration can find by itself
 
 
@@ -84,6 +84,8 @@ class Mending:
 
     def _mend(self, fault: Fault, finding: Finding) -> str:
         """Returns what was done."""
+        if fault.span_s == (-np.inf, np.inf) and fault.inputs[0] in (*IMU, POSITION):  # no filter can do without it
+            raise self._log(fault).rows.error(None, None, self._said(finding, "check its `columns`"))
         if fault.inputs[0] in IMU:
             return self._mend_imu(fault)
         if fault.inputs == (WHEELS,):
@@ -162,7 +164,7 @@ class Mending:
         if fault.kind in TIMING and fault.inputs == IMU and fault.span_s is None:
             retime(imu, fault)
             return "its stamps are mended"
-        from_s, until_s = fault.span_s or (0.0, times_s[-1])
+        from_s, until_s = np.clip(fault.span_s or (0.0, np.inf), 0.0, times_s[-1]).tolist()
         within = during(fault, times_s, 0.0)
         per_second = max(round(1 / _period_s(imu)), 1)
         for name in fault.inputs:
@@ -175,11 +177,11 @@ class Mending:
                     usual = uniform_filter1d(logged[~within][:, axes], per_second, axis=0)
                     mended = logged.copy()
                     mended[:, axes] = np.median(usual, axis=0)
-                    density = usual.std(axis=0).max() * min(until_s - from_s, _MEMORY_S) ** 0.5
+                    density = usual.std(axis=0).max() * min(until_s - from_s, MEMORY_S) ** 0.5
                 imu.extra_noises.append(ExtraNoise(to_ns(from_s - EDGE_S), to_ns(until_s + EDGE_S), name, density))
             else:
                 change = np.abs(uniform_filter1d(mended - logged, per_second, axis=0)).max(axis=1)
-                for edge_s in fault.span_s or ():
+                for edge_s in filter(np.isfinite, fault.span_s or ()):
                     size = change[np.abs(times_s - edge_s) < EDGE_S].max(initial=0.0)
                     imu.extra_noises.append(ExtraNoise(to_ns(edge_s - EDGE_S), to_ns(edge_s + EDGE_S), name, size))
             imu.rows = imu.rows.adding(**{name: np.where(within[:, None], mended, logged)})
@@ -189,7 +191,7 @@ class Mending:
         wheels = self._log(fault)
         if fault.span_s or fault.kind is Kind.FROZEN:
             wheels.rows = wheels.rows.take(~during(fault, _times_s(wheels)))
-            return "they are left out there"
+            return "they are left out" + " there" * bool(words.when(fault))
         if fault.kind in UNMENDABLE:
             return raise_sigma(wheels, "sigma_mps", fault.values[0] / _period_s(wheels) ** 0.5)
         retime(wheels, fault)
@@ -202,15 +204,18 @@ class Mending:
         gps = self._gps
         assert gps is not None
         times_s, receiver = _times_s(gps), gps.settings
+        if fault.kind is Kind.STEP:
+            mended_s, kept = fault.stepped(times_s)
+            return self._restamp_gps(fault, mended_s, kept)
         within = during(fault, times_s)
         if fault.inputs == (VELOCITY,):
-            if fault.kind is Kind.NOISE and fault.span_s is None and fault.axis != UP:
+            if fault.kind in (Kind.NOISE, Kind.ROUNDED) and fault.span_s is None and fault.axis != UP:
                 return raise_sigma(gps, "velocity_sigma_mps", fault.values[0] / _period_s(gps) ** 0.5)
             is_lost = fault.span_s or fault.kind in UNMENDABLE
             columns = slice(5 if is_lost and fault.axis == UP else 3, 6)
             for fixes in (gps.given, gps.clear):
                 fixes[within, columns] = np.nan if is_lost else self._values(fault, times_s, fixes[:, 3:6], np.nan)
-            return "they are left out" + " there" * bool(fault.span_s) if is_lost else "that is mended"
+            return "they are left out" + " there" * bool(words.when(fault)) if is_lost else "that is mended"
         white_m = fault.values[0] / _period_s(gps) ** 0.5
         if fault.span_s and fault.kind is Kind.NOISE:
             for fixes in (gps.given, gps.clear):
@@ -228,10 +233,16 @@ class Mending:
             if fault.axis != UP:
                 return raise_sigma(gps, key, added_m)
             return raise_sigma(gps, "vertical_ratio", added_m / max(getattr(receiver, key), receiver.sigma_m, 1e-3))
+        return self._restamp_gps(fault, fault.mended_times(times_s), np.ones(len(times_s), bool))
+
+    def _restamp_gps(self, fault: Fault, mended_s: Array, kept: Array) -> str:
+        gps = self._gps
+        assert gps is not None
         if fault.inputs != GPS:  # the velocities stay where they were in time
             for fixes in (gps.given, gps.clear):
-                fixes[:, 3:6] = _resampled(fault.mended_times(times_s), times_s, fixes[:, 3:6], np.nan)
-        retime(gps, fault)
+                fixes[:, 3:6] = _resampled(mended_s, _times_s(gps), fixes[:, 3:6], np.nan)
+        _restamp(gps, mended_s)
+        gps.keep(kept)
         return "their stamps are mended"
 
     def _values(self, fault: Fault, times_s: Array, values: Array, beyond: float | None = None) -> Array:
@@ -265,10 +276,16 @@ def _are_wild(times_s: Array, points: Array) -> Array:
         return is_wild
     steps_s = np.diff(times_s)[:, None]
     paces = np.diff(points, axis=0) / steps_s
-    off_m = np.linalg.norm((paces - median_filter(paces, (2 * _WILD_RUN + 1, 1), mode="mirror")) * steps_s, axis=1)
+    misses_m = (paces - median_filter(paces, (2 * _WILD_RUN + 1, 1), mode="mirror")) * steps_s
+    off_m = np.linalg.norm(misses_m, axis=1)
     leaps = np.flatnonzero(np.r_[True, off_m > 4 * np.median(off_m) + steps_s[:, 0] ** 2, True])
     for first, end in pairwise(leaps):
         is_wild[first:end] = end - first <= _WILD_RUN
+    for first, end in runs(is_wild):
+        if first > 0 and end < len(times_s):
+            is_wild[first:end] = (
+                np.linalg.norm(misses_m[first - 1 : end].sum(axis=0)) < off_m[first - 1 : end].max() / 2
+            )
     return is_wild & (is_wild.mean() < _MOST_WILD)
 
 
@@ -309,7 +326,11 @@ def _resampled(at_s: Array, times_s: Array, values: Array, beyond: float | None)
 
 
 def retime(log: SensorLog, fault: Fault) -> None:
-    log.rows = log.rows.adding(time=np.rint(fault.mended_times(_times_s(log)) * NS_PER_S).astype(np.int64))
+    _restamp(log, fault.mended_times(_times_s(log)))
+
+
+def _restamp(log: SensorLog, times_s: Array) -> None:
+    log.rows = log.rows.adding(time=np.rint(times_s * NS_PER_S).astype(np.int64))
 
 
 def raise_sigma(log: SensorLog, key: str, added: float) -> str:
