@@ -95,7 +95,11 @@ def test_nothing_is_said_of_sound_logs_however_noisy_the_fixes(book, sigma_m):
         ("imu", changed(ACCEL[:1], lambda a: a + 150, 30, 30), "replaced 1 lone spike in `accel`, first line 3002"),
         ("gps", changed(PLACE, held, 30, 40), "left out 50 rows, first line 153, where the position is frozen"),
         ("gps", changed(PLACE[:1], lambda x: x + 30, 60), r"^gps.csv: at 60 s, the fixes' positions leap by (29|30)"),
-        ("gps", changed(PLACE[:1], lambda x: x + 8, 40, 60), r"^gps.csv: from 40 to 60 s, .* out of place; .* gap [^|]*$"),
+        (
+            "gps",
+            changed(PLACE[:1], lambda x: x + 8, 40, 60),
+            r"^gps.csv: from 40 to 60 s, .* out of place; .* gap [^|]*$",
+        ),
         ("imu", changed(GYRO[2:], np.zeros_like), r"^refused: \S*imu.csv: the gyros' rates \(z\) are frozen"),
         ("wheels", changed(["speed_mps"], np.zeros_like), "^wheels.csv: [^|]* frozen; they are left out$"),
         ("imu", changed(ACCEL[:1], lambda a: (2 * a).round() / 2), r"^imu.csv: [^|]* \(x\) are rounded to 0.5 [^|]*$"),

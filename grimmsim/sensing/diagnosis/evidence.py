@@ -10,7 +10,7 @@ hitting the right value, so it holds only if the logs determine one: they must f
 explanation that is not determined changes nothing, but it keeps a worse one from being taken.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -127,8 +127,8 @@ def by_evidence(explanations: Iterable[Scored]) -> list[Scored]:
     return sorted(explanations, key=lambda each: -each.evidence)
 
 
-def chosen(explanations: Sequence[Scored], preferred: Sequence[tuple[str, ...]]) -> Finding | None:
-    """Of those that tie, the simplest, and then the one whose inputs come first in `preferred`."""
+def chosen(explanations: Sequence[Scored], ranks: Mapping[tuple[str, ...], int]) -> Finding | None:
+    """Of those that tie, the simplest, and then the one whose inputs have the lowest rank."""
     if not (determined := [each for each in explanations if each.is_determined and each.evidence > 0]):
         return next((Finding(each.fault, [], True) for each in by_evidence(explanations) if each.is_telling), None)
     likeliest, surest = best_of(explanations), best_of(determined)
@@ -147,7 +147,7 @@ def chosen(explanations: Sequence[Scored], preferred: Sequence[tuple[str, ...]])
         simplicity = fault.kind in UNMENDABLE, fault.kind is Kind.NOISE, is_partial
         would_leap = is_unshown and POSITION in fault.inputs
         is_far = fault.shift_s(0.0) > _LONGEST_SLIP_S
-        return *simplicity, would_leap, fault.parameters, is_far, preferred.index(fault.inputs), -each.evidence
+        return *simplicity, would_leap, fault.parameters, is_far, ranks[fault.inputs], -each.evidence
 
     tied = [each for each in determined if each.evidence > _tie_from(surest)]
     best, *others = (each.fault for each in sorted(tied, key=preference))

@@ -73,4 +73,4 @@ def likeliest(view: View) -> Finding | None:
             best = tried(fitted(best.fault))
         if best.evidence > 0:
             found.append(best._replace(is_determined=is_determined(best.fault, view.seconds, view.costs)))
-    return chosen(found, [*((each,) for each in view.inputs[::-1]), view.log])
+    return chosen(found, {(each,): -rank for rank, each in enumerate(view.inputs)} | {view.log: 1})

@@ -44,7 +44,7 @@ _DIRECTION_NOISE_MPS = 0.4
 _TIMING_S = 0.03
 SCALE = 0.02
 _PIVOT = 0.35  # from the centre to the point that does not slip, over the vehicle's length
-_BETWEEN_FIXES_PER_S2 = 0.15  # the share of a manoeuvre that a spline misses, over the fixes' period squared
+_BETWEEN_FIXES = 1 / 8  # a spline through fixes T apart misses this share of T^2 times a series' second derivative
 _SLIP_RAD_PER_MPS2 = 0.005
 _LEAN_RAD_PER_MPS2 = 0.008
 _LOAD_RAD, _CAMBER_RAD, _GRADE_RAD, _SWAY_RAD = np.radians([2.0, 2.0, 4.0, 0.7])
@@ -314,20 +314,20 @@ class Relations:
                 yield f"pace by {name}", Allowance(by_order[1], [_CREEP_MPS, *map(rate, apart)])
             if GYRO not in cells:
                 continue
-            missed = _BETWEEN_FIXES_PER_S2 * stated.fix_period_s**2
-            scale = SCALE + (2 * stated.wheel_scale if name == WHEELS else missed)
+            scale = SCALE + 2 * stated.wheel_scale * (name == WHEELS)
+            missed = _BETWEEN_FIXES * stated.fix_period_s**2 * (name != WHEELS)
             ahead = [scale * forward, _TIMING_S * rate(forward), slip * lateral, askew * lateral, rate(swing)]
             side = [scale * lateral, _TIMING_S * rate(lateral), slip * forward, askew * forward, rate(swing)]
+            ahead.append(missed * _bend(forward))
+            side.append(missed * _bend(lateral))
             if name == WHEELS:
                 side.append(speed * rate(slip))
                 across = [_gyro_noise(order, speed) for order in (0, 1)]
             else:
                 across = [_noises(name, order, 1.0) for order in (1, 2)]
                 noises = [((GYRO, 2), 0, 1.0), *_noises(name, 1, 1 / speed)]
-                yield (
-                    f"turn by {name}",
-                    Allowance(noises, [scale * turn, _TIMING_S * rate(turn), rate(slip)], gyro_bias),
-                )
+                neglected = [scale * turn, _TIMING_S * rate(turn), rate(slip), missed * _bend(turn)]
+                yield f"turn by {name}", Allowance(noises, neglected, gyro_bias)
             turned = _multiplied(_noises(name, 1, 1.0), stated.to_body[2] @ cells[GYRO])
             noises = [((ACCEL, 0), 1, 1.0), ((GYRO, 1), 0, G), *_noises(name, 2, 1.0), *turned]
             crossed = tilt * turn / 2  # a bias of the accelerometers turns with the body, and gravity does not
@@ -352,6 +352,10 @@ def medians(rows: Array, weights: Array | float = 1.0) -> Array:
     order, numbers = np.argsort(rows, axis=1), np.arange(len(rows))[:, None]
     totals = np.cumsum(np.where(np.isfinite(rows), weights, 0.0)[numbers, order], axis=1)
     return rows[numbers, order[numbers, (totals > totals[:, -1:] / 2).argmax(axis=1, keepdims=True)]]
+
+
+def _bend(series: Array) -> Array:
+    return rate(rate(series))
 
 
 def _noises(

@@ -30,7 +30,7 @@ from grimmsim.sensing.diagnosis.evidence import (
     scored_throughout,
     student_costs,
 )
-from grimmsim.sensing.diagnosis.faults import GPS, IMU, TIMING, UNMENDABLE, Fault, Kind, families, far_delays, is_log
+from grimmsim.sensing.diagnosis.faults import GPS, IMU, TIMING, UNMENDABLE, Fault, Kind, families, far_delays
 from grimmsim.sensing.diagnosis.fit import Fit, after, channels
 from grimmsim.sensing.diagnosis.relations import (
     ACCEL,
@@ -52,7 +52,7 @@ _MOVING_MPS = 2.0
 _MOST_DENSITY = {ACCEL: 8.0, GYRO: 1.0}  # an IMU cannot miss more motion than a vehicle can make
 _REFINED = 5
 _SHORTEST_S = 10.0
-_PREFERRED = ((WHEELS,), IMU, (VELOCITY,), (GYRO,), (ACCEL,), GPS, (POSITION,))  # to blame, where they tie
+_RANKS = {IMU: 0, (WHEELS,): 0, (VELOCITY,): 1, (GYRO,): 2, (ACCEL,): 3, GPS: 4, (POSITION,): 5}  # the lowest is blamed
 
 
 class Verdict(NamedTuple):
@@ -127,7 +127,7 @@ def _likeliest(fit: Fit) -> Finding | None:
     sensitivities = fit.relations.sensitivities.items()
     suspects = {name for (name, _), unit in sensitivities if misfits[unit.any(axis=1)].sum() > misfits.sum() / 3}
     suspects |= {POSITION} if breaks.shown else set()
-    groups = [each for each in _PREFERRED if suspects & set(each) and set(each) < fit.signals.keys()]
+    groups = [each for each in _RANKS if suspects & set(each) and set(each) < fit.signals.keys()]
     unmended = [*_noise_faults(fit, suspects), *_dead(fit, suspects), *breaks.shown]
     candidates = [family for each in groups for family in families(each, fit.edges_s[-1])]
     found = _refined(fit, candidates)
@@ -135,11 +135,12 @@ def _likeliest(fit: Fit) -> Finding | None:
     explanations = [*found, *_counterparts(fit, found), *unmended]
     if breaks.shown:  # no other input makes them leap, though its own mishap would hide that
         explanations = [each for each in explanations if POSITION in each.fault.inputs or not each.fault.span_s]
-    if not (finding := chosen(explanations, _PREFERRED)):
+    if not (finding := chosen(explanations, _RANKS)):
         return None
     straying = [each for each in (finding.fault, *finding.rivals) if each.inputs[0] in GPS and each.kind in UNMENDABLE]
-    if fit.stated.city and straying:
-        return Finding(straying[0], [])  # among buildings, straying fixes are far likelier than any rival
+    if fit.stated.city and straying:  # among buildings, that is far likelier than all its rivals together
+        is_shown = any(each.fault == straying[0] and each.evidence > _LOG_ODDS_OF_SOUND for each in unmended)
+        return Finding(straying[0], []) if is_shown else None
     surest = best_of(each for each in explanations if each.is_determined or each.is_telling)
     tried = len(candidates) + len(unmended)  # the prior odds of a fault are shared among them all
     return finding if surest.evidence > np.log(tried) + _LOG_ODDS_OF_SOUND else None
@@ -175,7 +176,7 @@ def _far_delays(fit: Fit, groups: Sequence[tuple[str, ...]]) -> Iterator[Scored]
         return float(np.where(np.isnan(costs := fit.costs_under(fault)), usual, costs).sum())
 
     usual = float(np.nanmean(fit.costs))
-    for inputs in (each for each in groups if is_log(each) and not _is_in_step(fit, each)):
+    for inputs in (each for each in groups if each in _logs(fit.signals) and not _is_in_step(fit, each)):
         found = fit.tried_far(fit.fitted(min(far_delays(inputs), key=misfit)))
         yield fit.if_shown(found) if found.is_telling else found
 

@@ -6,6 +6,8 @@ This is the one stage of the diagnosis that uses the real filter and the referen
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from grimmsim.errors import InputError, RunError
 from grimmsim.results.causes import RUN_AGAIN
 from grimmsim.results.findings import OVERCONFIDENT, OVERCONFIDENT_IN_YAW, findings
@@ -16,7 +18,7 @@ from grimmsim.world.vehicle import Vehicle
 _DOUBT = 10.0  # the factor on the noise of an input that no filter can do without
 _LEAST_NOISES = {"accel_noise_mps2_rthz": 0.005, "gyro_noise_radps_rthz": 2e-4}  # that it multiplies. Our values
 _LEAST_GPS_M = 0.3
-_CLEARLY = 1.25
+_CLEARLY = 1.0  # in the logarithm of a density
 
 
 class _Trial(NamedTuple):
@@ -27,7 +29,7 @@ class _Trial(NamedTuple):
 
     @property
     def files(self) -> str:
-        return ", ".join(dict.fromkeys(each.file.name for each in self.sensors if each and each.file))
+        return ", ".join(dict.fromkeys(each.file.name for each in self.sensors if getattr(each, "file", None)))
 
 
 def without_each_input(world: World, run: Callable[[World], Result], result: Result) -> list[str]:
@@ -41,8 +43,9 @@ def without_each_input(world: World, run: Callable[[World], Result], result: Res
         name: each.model_copy(update={"compare": tuple(_filters(each, trials.get(name, [])))})
         for name, each in world.vehicles.items()
     }
+    record = world.record.model_copy(update={"estimates": True})
     try:
-        tried = run(world.model_copy(update={"vehicles": again}))
+        tried = run(world.model_copy(update={"vehicles": again, "record": record}))
     except (InputError, RunError) as error:
         return [f"the filter of {name} {RUN_AGAIN} without each input, and that failed: {error}" for name in trials]
     return [_verdict(name, vehicles[name].filter.name, each, tried) for name, each in trials.items()]
@@ -82,7 +85,7 @@ def _trials(world: World, name: str) -> Iterator[_Trial]:
     if gps:
         slow_m = float(f"{_DOUBT * max(gps.correlated_sigma_m, gps.sigma_m, _LEAST_GPS_M):.2g}")
         how = f"with `gps.correlated_sigma_m: {slow_m:g}`, as if the fixes or the reference were out of place or time"
-        yield _Trial(how, [gps], assuming("gps", correlated_sigma_m=slow_m), is_doubt=True)
+        yield _Trial(how, [gps, vehicle.reference], assuming("gps", correlated_sigma_m=slow_m), is_doubt=True)
     spec = imu.spec()
     stated = zip(_LEAST_NOISES.items(), (spec.accel, spec.gyro), strict=True)
     noises = {key: _DOUBT * max(triad.noise_density, least) for (key, least), triad in stated}
@@ -91,18 +94,37 @@ def _trials(world: World, name: str) -> Iterator[_Trial]:
     )
 
 
+def _losses(vehicle: str, tried: Result) -> Any:
+    """For each filter, the mean negative logarithm of the density that it gave the reference.
+
+    That is a proper score: neither a wide claim nor a bold one gains by it. The density is Student's, with nu = 2.
+    """
+    rows = tried.table("estimates").query("vehicle == @vehicle")
+    areas = rows["var_east_m2"] * rows["var_north_m2"] - rows["cov_east_north_m2"] ** 2
+    return (2 * np.log1p(rows["nees"]) + np.log(areas) / 2).groupby(rows["filter"], observed=True).mean()
+
+
 def _verdict(vehicle: str, own: str, trials: list[_Trial], tried: Result) -> str:
-    """Any absence widens the claim, so the honest trial with the least error leads. A doubt must win clearly."""
+    """Any absence or doubt widens the claim, so of the honest trials the one with the least loss leads.
+
+    Unless an absence is honest, a trial that is not competes too, if it does clearly better than the filter itself.
+    """
     bold, rows = _overconfident(tried), tried.summary[tried.summary["vehicle"] == vehicle]
-    errors_m = rows[rows["phase"] == "all"].set_index("filter")["mean_m"]
+    errors_m, losses = rows[rows["phase"] == "all"].set_index("filter")["mean_m"], _losses(vehicle, tried)
     opening = f"filter '{own}' of {vehicle} {RUN_AGAIN} without each input in turn"
-    if not (honest := [each for each in trials if (vehicle, each.how) not in bold]):
+    honest, better = [each for each in trials if (vehicle, each.how) not in bold], []
+    if all(each.is_doubt for each in honest):
+        better = [each for each in trials if each not in honest and losses[each.how] < losses[own] - _CLEARLY]
+    if not honest + better:
         listed = "; ".join(each.how for each in trials)
         untried = "Check the reference too, and each log's `time_offset_s` and `time_scale`"
         return f"{opening}. No one input is at fault by itself, for it stays overconfident {listed}. {untried}"
-    best, *others = sorted(honest, key=lambda each: errors_m[each.how] * (_CLEARLY if each.is_doubt else 1))
-    said = f"{opening}. It is honest {best.how}, with a mean error of {errors_m[best.how]:.2f} m"
-    said += f" in place of {errors_m[own]:.2f} m"
-    for each in others:
-        said += f"; also {each.how} ({', '.join(filter(None, [each.files, f'{errors_m[each.how]:.2f} m']))})"
+    best = min(honest + better, key=lambda each: losses[each.how])
+    said = (
+        f"{opening}. It {'is honest' if best in honest else 'stays overconfident, but its claims fit best'} {best.how}"
+    )
+    said += f", with a mean error of {errors_m[best.how]:.2f} m in place of {errors_m[own]:.2f} m"
+    for each in (each for each in honest if each is not best):
+        also = "also" if best in honest else "also, it is honest"
+        said += f"; {also} {each.how} ({', '.join(filter(None, [each.files, f'{errors_m[each.how]:.2f} m']))})"
     return f"{best.files}: {said}" if best.files else said
