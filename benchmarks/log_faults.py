@@ -32,7 +32,7 @@ from grimmsim.simulation.replay import logs as replay_logs
 from grimmsim.simulation.replay.logs import load_logs
 from grimmsim.simulation.replay.mending import Mending
 
-KINDS = ("sign", "scale", "delay", "freeze", "frame", "drift", "rounding", "offset", "noise")
+KINDS = ("sign", "scale", "delay", "freeze", "frame", "drift", "rounding", "offset", "noise", "step")
 SENSORS = [("automotive", "automotive"), ("automotive", "rtk"), ("consumer", "thesis"), ("mems-in-car", "automotive")]
 AXES = ("east", "north", "up")
 FRAMED = ("accel", "gyro", "position", "velocity", "azimuth", "lane")
@@ -149,6 +149,10 @@ def spoil(drive: Drive, kind: str, draws: np.random.Generator) -> tuple[str, pd.
     axes = np.arange(len(columns)) if draws.random() < 0.5 else draws.integers(len(columns), size=1)
     changed, sign = values.copy(), draws.choice([-1, 1])
     of_clock = during.all() and kind in ("delay", "drift") and draws.random() < 0.6
+    if kind == "step":  # forwards, since stamps that go back are refused on reading
+        at_s, step_s = draws.uniform(0.2, 0.7) * times_s[-1], 0.3 * 10 ** draws.uniform(0, 1)
+        stepped = table.assign(time_s=times_s + step_s * (times_s > at_s))
+        return log, stepped, f"{log}'s clock by {step_s:.3g} at {at_s:.0f} s"
     if name == "lane" and kind in ("sign", "frame"):
         changed, amount = values[:, ::-1], -1
     elif name == "azimuth" and kind == "frame":
