@@ -68,12 +68,15 @@ class GrimmFilter(InsFilter):
         if self._aid.ranges:
             self._models[PeerRanges] = self._aid.ranges
 
-    def _run_until(self, now_ns: int) -> Array:
+    def _run_until(self, now_ns: int) -> None:
         while self.monitor and (due_ns := self._review_ns) <= now_ns:
             self._review_ns += REVIEW_NS
             self._add(Entry((due_ns, self.monitor.order, 0), self.monitor, None, due_ns))
-        estimate = super()._run_until(now_ns)
+        super()._run_until(now_ns)
         self._uses.settle(now_ns)
+
+    def _describe(self, now_ns: int) -> Array:
+        estimate = super()._describe(now_ns)
         if self._fallback.choice:
             estimate = self._fallback.blend(estimate)
         return self.monitor.covered(estimate) if self.monitor else estimate

@@ -4,7 +4,7 @@ from grimmsim.core.timebase import to_ns
 from grimmsim.geometry.rotation import vector_at
 from grimmsim.navigation.innovation import FilterLog
 from grimmsim.navigation.journal import Entry, Journal
-from grimmsim.navigation.layout import GYRO_BIAS
+from grimmsim.navigation.layout import GYRO_BIAS, Arrays
 from grimmsim.navigation.models.no_slip import NoSlip, NoSlipSchedule
 from grimmsim.navigation.protocol import FilterSetup, Input
 from grimmsim.navigation.settings import NavigationSettings
@@ -44,22 +44,20 @@ class InsFilter:
     def estimate(self, now_ns: int) -> Array:
         """Never change it: the next reader of that instant is given the same array."""
         if self._last_read is None or self._last_read[0] != now_ns:
-            self._last_read = now_ns, self._run_until(now_ns)
+            self._run_until(now_ns)
+            self._last_read = now_ns, self._describe(now_ns)
         return self._last_read[1]
 
     def settled_yaw_rate_bias(self, now_ns: int) -> float:
-        """The gyro bias as of `max_age_s` ago, which the order of arrival cannot affect. Call `estimate` first."""
-        return self._journal.settled(now_ns).mean.item(GYRO_BIAS + 2)
+        """The gyro bias as of `max_age_s` ago, which the order of arrival cannot affect."""
+        return self._settled(now_ns).mean.item(GYRO_BIAS + 2)
 
-    def settled_estimate(self, now_ns: int) -> Array:
-        """An array of one ESTIMATE of that same instant. Call `estimate` first."""
-        arrays = self._journal.settled(now_ns)
-        return self.slot.estimate_from(arrays, arrays.solutions["stamp_ns"].item(self.slot.index))
-
-    def settled_imu_mount(self, now_ns: int) -> Triple:
-        """The rotation vector that then took the IMU's samples to the body's axes. Call `estimate` first."""
-        first = self.slot.solution["mount_state"]
-        return vector_at(self._journal.settled(now_ns).mean, first) if first >= 0 else ZERO
+    def settled_estimate(self, now_ns: int) -> tuple[Array, Triple]:
+        """An array of one ESTIMATE of that instant, and the rotation that then took the IMU's samples to body axes."""
+        arrays = self._settled(now_ns)
+        estimate = self.slot.estimate_from(arrays, arrays.solutions["stamp_ns"].item(self.slot.index))
+        first = arrays.solutions["mount_state"].item(self.slot.index)
+        return estimate, vector_at(arrays.mean, first) if first >= 0 else ZERO
 
     def forget_accounts(self) -> None:
         """Drop what only a run's tables need, which grows without end."""
@@ -78,13 +76,21 @@ class InsFilter:
         self._last_read = None
         return self._journal.add(entry)
 
-    def _run_until(self, now_ns: int) -> Array:
-        """Apply all that is due, and give the estimate."""
+    def _settled(self, now_ns: int) -> Arrays:
+        """It runs no further than it must, or a record of the present that is still to come would rewind it."""
+        self._run_until(now_ns - self._max_age_ns)
+        return self._journal.settled(now_ns)
+
+    def _run_until(self, now_ns: int) -> None:
+        """Apply all that is due."""
         while self._no_slip.next_ns <= now_ns:
             due = self._no_slip.pop()
             model = self._models[NoSlip]
             self._add(Entry((due.stamp_ns, model.order, 0), model, due, due.stamp_ns))
         self._journal.run_until(now_ns)
+
+    def _describe(self, now_ns: int) -> Array:
+        """The estimate, once it has run until now."""
         estimate = self.slot.estimate(now_ns)
         self.slot.state.last_read = now_ns, estimate
         return estimate

@@ -74,7 +74,7 @@ class Journal:
         self._forget_ns = start_ns + depth_ns
 
     def settled(self, now_ns: int) -> Arrays:
-        """The state at the latest half second that no late entry can change any more. Run until now first."""
+        """The state at the latest half second that no late entry can change any more. Run until then first."""
         settled_ns = self._settled_ns(now_ns)
         return next((arrays for stamp_ns, arrays in reversed(self._past) if stamp_ns <= settled_ns), self._past[0][1])
 

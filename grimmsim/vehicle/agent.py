@@ -133,9 +133,10 @@ class Agent:
     def take_scan(self, scan: Scan, now_ns: int) -> RadarSpeed | None:
         """Track, and pass the tracks to all that use them. Now and then that gives the filters a speed too."""
         assert self.perception is not None
-        if self.filters and self.perception.needs_estimate(now_ns):
-            estimate = self.navigator.estimate(now_ns)
-            self.perception.note_estimate(estimate, self.navigator.yaw_rate_bias(estimate, now_ns))
+        if self.filters and self.perception.needs_bias(now_ns):
+            self.perception.note_bias(self.navigator.yaw_rate_bias(now_ns), now_ns)
+            if self.perception.needs_senders:
+                self.perception.note_estimate(self.navigator.estimate(now_ns))
         scan = self.perception.checked(scan)
         self.navigator.note_scanner(scan.radar, self.perception.is_frozen(scan.radar), now_ns)
         self.tracks = self.perception.track(scan)

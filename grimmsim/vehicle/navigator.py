@@ -68,26 +68,33 @@ class Navigator:
         try:
             return self.filters[name].estimate(now_ns)
         except RunError as error:
-            where = f"vehicle '{self._config.spec.name}', filter '{name}', at {now_ns / NS_PER_S:g} s"
-            raise RunError(f"{where}: {error}") from error
+            raise self._placed(error, name, now_ns) from error
 
     def gaps(self, now_ns: int, name: str) -> Array:
         """The GAPs of a joint filter, whose estimate has just been read."""
         joint: Any = self.filters[name]
         return joint.gaps(now_ns)
 
-    def yaw_rate_bias(self, estimate: Array, now_ns: int) -> float:
+    def yaw_rate_bias(self, now_ns: int) -> float:
         """The gyro's bias for the tracker. Our own filter gives one that no late message can change."""
-        own = self.own
-        return own.settled_yaw_rate_bias(now_ns) if isinstance(own, InsFilter) else estimate["gyro_bias"].item(2)
+        if not isinstance(own := self.own, InsFilter):
+            return float(self.estimate(now_ns)["gyro_bias"].item(2))
+        try:
+            return own.settled_yaw_rate_bias(now_ns)
+        except RunError as error:
+            raise self._placed(error, self._own_name, now_ns) from error
 
     def settled_estimate(self, now_ns: int) -> tuple[Array, Triple]:
         """An older estimate that no late message can change, and the IMU's mount. A user's filter has the present."""
-        own = self.own
-        estimate = self.estimate(now_ns)
-        if isinstance(own, InsFilter):
-            return own.settled_estimate(now_ns), own.settled_imu_mount(now_ns)
-        return estimate, ZERO
+        if not isinstance(own := self.own, InsFilter):
+            return self.estimate(now_ns), ZERO
+        try:
+            return own.settled_estimate(now_ns)
+        except RunError as error:
+            raise self._placed(error, self._own_name, now_ns) from error
+
+    def _placed(self, error: RunError, name: str, now_ns: int) -> RunError:
+        return RunError(f"vehicle '{self._config.spec.name}', filter '{name}', at {now_ns / NS_PER_S:g} s: {error}")
 
     def take_imu(self, block: Array, now_ns: int) -> None:
         if not self.imu.has_room_for(block):

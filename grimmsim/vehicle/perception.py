@@ -61,7 +61,7 @@ class Perception:
         """Fill `objects` from the next scan on. It changes nothing else."""
         self._classifier = self._classifier or Classifier(self._vehicle)
 
-    def needs_estimate(self, now_ns: int) -> bool:
+    def needs_bias(self, now_ns: int) -> bool:
         return self.needs_senders or now_ns >= self._refresh_ns
 
     def needs_look(self, now_ns: int) -> bool:
@@ -84,10 +84,13 @@ class Perception:
                     self.tracker.turn_tracks(origin, (new.error_rad - old.error_rad) / origins.count(origin))
         return odometry
 
-    def note_estimate(self, estimate: Array, gyro_bias_radps: float) -> None:
-        self._estimate = estimate[0]
+    def note_bias(self, gyro_bias_radps: float, now_ns: int) -> None:
         self._gyro_bias = gyro_bias_radps
-        self._refresh_ns = estimate["stamp_ns"].item() + _BIAS_REFRESH_NS
+        self._refresh_ns = now_ns + _BIAS_REFRESH_NS
+
+    def note_estimate(self, estimate: Array) -> None:
+        """Before each scan, if it `needs_senders`."""
+        self._estimate = estimate[0]
 
     def hear(self, broadcast: Broadcast) -> None:
         if self.needs_senders:

@@ -184,6 +184,18 @@ def test_the_settled_bias_and_the_state_are_the_same_with_and_without_rewinds():
     assert prompt.estimate(10 * SECOND).tobytes() == late.estimate(10 * SECOND).tobytes()
 
 
+def test_a_settled_reading_needs_no_other_and_leaves_the_present_open():
+    fixes = [GpsFix(k * SECOND // 5, np.array([0.1 * k, 0.0, 0.0])) for k in range(1, 26)]
+    read, unread = parked_filter(), parked_filter()
+    for fix in fixes:
+        read.take(fix, fix.stamp_ns)
+        read.estimate(fix.stamp_ns)
+        unread.take(fix, fix.stamp_ns)
+    settled, _ = unread.settled_estimate(5 * SECOND)
+    assert settled == read.settled_estimate(5 * SECOND)[0] and settled["position"][0, 0] > 0.5
+    assert unread.slot.solution["stamp_ns"] == settled["stamp_ns"] == 3 * SECOND
+
+
 def test_a_second_reading_at_one_instant_shows_a_fix_that_changed_only_the_covariance():
     ours = parked_filter()
     before = ours.estimate(SECOND)["covariance"].item(0, 0, 0)
