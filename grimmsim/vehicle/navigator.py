@@ -98,8 +98,10 @@ class Navigator:
 
     def take_imu(self, block: Array, now_ns: int) -> None:
         if not self.imu.has_room_for(block):
-            for name in self.filters:  # filters are lazy, and must have read whatever is about to be forgotten
-                self.estimate(now_ns, name)
+            # Filters are lazy, and must have read whatever is about to be forgotten. Ours stop short of this instant,
+            # whose other records are still to come and would rewind them.
+            for name, each in self.filters.items():
+                self.estimate(now_ns - 1 if isinstance(each, InsFilter) else now_ns, name)
             for fifo in self._fifos.values():
                 fifo.make_room(block, now_ns - self._imu_span_ns)
         for fifo in self._fifos.values():
