@@ -12,6 +12,7 @@ from grimmsim.core.timebase import to_ns
 from grimmsim.fusion.settings import FilterSettings
 from grimmsim.messages.bulletin import joined
 from grimmsim.navigation.protocol import make_estimate
+from grimmsim.navigation.state import InsState
 from grimmsim.records import GpsFix, Heard, Start, Use
 from grimmsim.simulation.simulated import simulated_feed
 from grimmsim.specs import GpsSpec, ImuSpec, TriadSpec, VehicleSpec
@@ -161,3 +162,13 @@ def test_a_fault_keeps_to_true_time_on_a_wrong_clock():
     stamps_ns = [to_ns(0.5 + 1.1 * time_s) for time_s in (1.9, 5)]
     sent = [transmitter.compose(agent.estimate(now_ns), agent.tracks, now_ns) for now_ns in stamps_ns]
     assert [each.bulletin.states["position"][0, 0] for each in sent] == pytest.approx([0, 3])
+
+
+@pytest.mark.parametrize(("latency_ms", "rewinds"), [(20, False), (150, True)])
+def test_a_filter_rewinds_only_for_what_is_truly_late(simulate, monkeypatch, latency_ms, rewinds):
+    restored, restore = [], InsState.restore
+    monkeypatch.setattr(InsState, "restore", lambda state, saved: restored.append(restore(state, saved)))
+    car = {"radar": "on-road", "filter": {"radar_odometry": True}}
+    overrides = {f"fleets.car.vehicle.{key}": value for key, value in car.items()}
+    simulate("highway", overrides | {"duration_s": 16, "fleets.car.count": 2, "network.latency_ms": latency_ms})
+    assert bool(restored) == rewinds
