@@ -51,20 +51,20 @@ def source_key(module: str) -> str:
     numba notices a change only in a kernel's own file, and would keep an old helper or constant from another.
     """
     followed = {_OWN_PACKAGE, module.partition(".")[0]}
-    sources: dict[str, bytes] = {}
+    hashes: dict[str, bytes] = {}
     waiting = [module, f"{_OWN_PACKAGE}.core.kernel_tuning"]
     while waiting:
         name = waiting.pop()
-        if name not in sources and name.partition(".")[0] in followed:
-            sources[name], imported = _read_module(name)
+        if name not in hashes and name.partition(".")[0] in followed:
+            hashes[name], imported = _read_module(name)
             waiting += imported
-    named = b"".join(name.encode() + source for name, source in sorted(sources.items()) if source)
+    named = b"".join(name.encode() + each for name, each in sorted(hashes.items()) if each)
     return hashlib.sha256(module.encode() + named).hexdigest()[:16]
 
 
 @cache
 def _read_module(name: str) -> tuple[bytes, list[str]]:
-    """A module's source, and the dotted names that it imports. A name that is no module reads as empty."""
+    """A hash of a module's source, and the dotted names that it imports. A name that is no module reads as empty."""
     path = _find_source(name)
     if path is None:
         return b"", []
@@ -79,7 +79,7 @@ def _read_module(name: str) -> tuple[bytes, list[str]]:
             may_hold_modules = found is None or found.name == "__init__.py"
             names = [origin, *(f"{origin}.{each}" for each in names if may_hold_modules)]
         imported += names
-    return source, imported
+    return hashlib.sha256(source).digest(), imported
 
 
 @cache

@@ -155,6 +155,8 @@ def _rendered(figure: Figure, formats: set[str]) -> dict[str, bytes]:
         for panel in figure.axes:
             _spare_measuring(panel.xaxis)
             _spare_measuring(panel.yaxis)
+        for legend in figure.legends:  # which stays where it is in both passes
+            legend.get_tightbbox = cache(legend.get_tightbbox)  # type: ignore[method-assign]
         figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
         figure.set_layout_engine(None)
         for extension in formats:
