@@ -7,6 +7,7 @@ Here a part is only translated. It is linked and optimised once, inside the entr
 
 import hashlib
 from functools import cache
+from types import CodeType
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -15,6 +16,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.runtime import rtsys
 from numba.core.runtime.context import NRTContext
 from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
 _MOST_BLOCKS_INLINED = 12  # a larger part would be optimised again in each caller, and run no faster
 
@@ -131,8 +133,10 @@ class EntryCompiler(compiler.CompilerBase):
         state.library.enable_object_caching()
         state.targetctx = state.targetctx.subtarget(mangler=_short_symbol, nrt=_Counts(state.targetctx, True))
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
-        # That pass fuses expressions of whole arrays, which kernels write as loops.
-        pipeline.passes = [each for each in pipeline.passes if each[0] is not NopythonRewrites]
+        idle: list[type] = [NopythonRewrites]  # which fuses expressions of whole arrays; kernels have loops instead
+        if not any(isinstance(each, CodeType) for each in state.func_id.code.co_consts):
+            idle.append(InlineClosureLikes)
+        pipeline.passes = [each for each in pipeline.passes if each[0] not in idle]
         pipeline.finalize()
         return [pipeline]
 
