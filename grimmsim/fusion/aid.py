@@ -26,7 +26,9 @@ class AidModel:
         model = make_model(setup.vehicle, settings, settings.rule.is_cautious, setup.message_rate_hz)
         self.main = AidedSolution(slot, setup.radios, model, self.policy, settings)
         self.fallback = Fallback(self.main, settings.integrity_risk)
-        self.ranges = RangeModel(slot, setup.radios, self.policy, self.main.rule) if setup.vehicle.uwb else None
+        self.ranges: RangeModel | None = None
+        if setup.vehicle.uwb:
+            self.ranges = RangeModel(slot, setup.radios, self.policy, self.main.rule, settings.lock.gate_probability)
 
     def apply(self, delivery: Delivery, stamp_ns: int) -> Array | None:
         """Returns an AID_EVENT for each offer."""

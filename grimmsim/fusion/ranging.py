@@ -3,6 +3,8 @@
 A range puts the vehicle on a circle about the sender. While the filter knows where on that circle it is, the circle is
 nearly a straight line, and the range is a sharp measurement along the line of sight. Once it does not, all that is
 left is that the sender is near. A range is no fix, so it leaves a vehicle's hops as they are.
+
+A range needs no track to be found, so only its gate stands between the filter and a sender that is not where it says.
 """
 
 import math
@@ -16,8 +18,9 @@ from grimmsim.fusion.delivery import Broadcasts, Delivery
 from grimmsim.fusion.offers import settle_uses
 from grimmsim.fusion.rules.protocol import FusionRule, Source
 from grimmsim.geometry.rotation import add, cross, dot, from_euler, rotate, scale, subtract, vector_at
-from grimmsim.navigation.kalman import add_product, add_product_with_transpose
-from grimmsim.navigation.layout import NEVER_NS, SMALLEST_SIGMA, Arrays, Rows
+from grimmsim.navigation.innovation import chi_square_limit
+from grimmsim.navigation.kalman import add_product, add_product_with_transpose, update
+from grimmsim.navigation.layout import INDEPENDENT, NEVER_NS, SMALLEST_SIGMA, Arrays, Rows
 from grimmsim.navigation.point import UNSEEN_ACCELERATION_MPS2, point_motion
 from grimmsim.navigation.slot import Slot
 from grimmsim.records import AID_EVENT, BY_RANGE, NO_GPS_HOPS, Array, PeerRanges, Row, Use
@@ -42,6 +45,7 @@ PEER_RANGE = np.dtype(
 )
 
 _USED, _MORE_HOPS, _EXCLUDED = map(int, (Use.USED, Use.MORE_HOPS, Use.EXCLUDED))
+_OUTSIDE_GATE = int(Use.OUTSIDE_GATE)
 _DUPLICATE = int(Use.DUPLICATE)
 _OVERTAKEN = int(Use.OVERTAKEN)
 _MOST_PEERS = 32
@@ -57,12 +61,14 @@ class RangeModel:
     kind = "uwb"
     order = 40
 
-    def __init__(self, slot: Slot, radios: int, policy: Array, rule: FusionRule) -> None:
+    def __init__(self, slot: Slot, radios: int, policy: Array, rule: FusionRule, gate_probability: float) -> None:
         uwb = slot.vehicle.uwb
         assert uwb
         self._slot = slot
         self._policy = policy
         self._rule = rule
+        passing = gate_probability if rule.is_cautious else 1.0  # any other is too sure of itself to judge a range
+        self._gates = {level_rows: chi_square_limit(passing, level_rows) for level_rows in (1, 2)}
         self._ranges = np.zeros(min(max(radios - 1, 1), _MOST_PEERS), PEER_RANGE)
         self._ranges["peer"] = -1
         self._ranges["stamp_ns"] = NEVER_NS
@@ -84,7 +90,10 @@ class RangeModel:
             if event["use"] == _USED:
                 sender = delivery.bulletin.states[delivery.rows[message]]
                 rows = range_rows(arrays, self._policy[0], self._ranges[row], sender, stamp_ns)
-                event["weight"], event["nis"] = self._rule.fuse(arrays, rows, Source(delivery, message, event))
+                if _level_nis(arrays, rows) > self._gates[len(rows.innovation) - 1]:
+                    event["use"] = _OUTSIDE_GATE
+                else:
+                    event["weight"], event["nis"] = self._rule.fuse(arrays, rows, Source(delivery, message, event))
         settle_uses(events, pairs[:, 0], delivery.uses)
         return events
 
@@ -145,6 +154,13 @@ def range_rows(arrays: Arrays, policy: Row, kept: Row, sender: Row, stamp_ns: in
     jacobian = np.zeros((rows, len(mean)))
     add_product(jacobian, 1.0, axes, of_point[:3])
     return Rows(jacobian, innovation, noise)
+
+
+@kernel
+def _level_nis(arrays: Arrays, rows: Rows) -> float:
+    """The normalised innovation squared of `range_rows` without their last, which is an assumption and no claim."""
+    level = Rows(rows.jacobian[:-1], rows.innovation[:-1], rows.noise[:-1, :-1].copy())
+    return update(arrays, level, INDEPENDENT, -1.0)  # no NIS passes this gate
 
 
 @kernel

@@ -71,6 +71,16 @@ def test_a_rover_that_is_lost_on_the_circle_stays_near_the_base():
     assert outage.anees["own"] < 1.5
 
 
+@pytest.mark.parametrize("fault", [{"preset": "constant-offset"}, {"preset": "eventual-stop"}, {"step_m": [10, 0]}])
+def test_ranges_to_a_sender_that_is_not_where_it_says_are_refused(fault):
+    liar = {"motion": {"start_m": -30, "speed_mps": 20}, "imu": "automotive", "gps": "automotive", "uwb": "automotive"}
+    result = run({"duration_s": 45, "vehicles.liar": liar | {"fault": {"start_s": 35} | fault}})
+    uses = result.table("aid").query("vehicle == 'rover' and time_s > 36").groupby("sender", observed=True).use
+    assert uses.agg(lambda use: (use == "outside_gate").mean()).to_dict() == {"base": 0.0, "liar": 1.0}
+    rover = result.estimates.query("vehicle == 'rover' and filter == 'own' and time_s > 35")
+    assert (rover.along_m.abs() < rover.protection_along_m).all()
+
+
 def test_each_range_is_used_once_and_only_without_gps():
     aid = run({"duration_s": 40, "vehicles.*.uwb": {"rate_hz": 2, "loss": 0}}).table("aid")
     assert set(aid.direction) == {"range"}

@@ -62,8 +62,7 @@ def intersect(plain: PlainArrays, rows: tuple[Array, Array, Array]) -> tuple[flo
     count, size = jacobian.shape
     last = len(covariance) - 1
     if last == DEPENDENT:
-        exposed = _shown_in(covariance[last], jacobian)
-        emphasis, charge = POSITION_EMPHASIS if count > 1 else 0.0, CHARGE  # a range does not give a position
+        exposed, emphasis, charge = _shown_in(covariance[last], jacobian), POSITION_EMPHASIS, CHARGE
     else:  # the states that the aid does not measure are inflated too, so this makes the cost logdet P+
         exposed, emphasis, charge = covariance[last], 0.0, float(size - count)
     share = _best_share(_terms(covariance, exposed, offer, emphasis, charge))
