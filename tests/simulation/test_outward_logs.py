@@ -169,14 +169,14 @@ def test_the_input_whose_absence_restores_honesty_is_named(logbook):
 
 def test_a_reference_that_is_out_of_place_is_named_beside_the_fixes(logbook):
     truth = logbook.fixes(0)
-    logbook.write("truth", truth.assign(north_m=truth.north_m + 30))
+    logbook.write("truth", truth.assign(north_m=truth.north_m + 4))
     [verdict], _ = verdicts(logbook)
-    assert re.match(r"gps.csv, truth.csv: .* claims fit best with `gps.correlated_sigma_m", verdict)
+    assert re.match(r"gps.csv, truth.csv: .* with `gps.correlated_sigma_m", verdict)
 
 
 def test_where_no_input_is_at_fault_it_says_what_was_tried(logbook):
     truth = logbook.fixes(0)
-    logbook.write("truth", truth.assign(yaw_deg=np.degrees(logbook.yaw(truth.time_s)) + 18))
+    logbook.write("truth", truth.assign(north_m=truth.north_m + 30))
     [verdict], _ = verdicts(logbook)
     assert re.search(r"No one input is at fault.*without `no_slip`.*correlated_sigma_m.*IMU.*reference.*time_", verdict)
 

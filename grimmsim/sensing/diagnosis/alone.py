@@ -16,7 +16,7 @@ MEMORY_S = 10.0  # for how long a vehicle keeps up a turn or a change of speed
 MOST_LEAPS = 4
 
 _HELD_S = 3.0
-_JERK_MPS3 = 1.0  # the sigma of a road vehicle's. Our value
+_JERK_MPS3, _ACCEL_MPS2 = 1.0, 2.0  # the sigmas of a road vehicle's. Our values
 _SAMPLES = 3  # that a leap counts for, as about so many of a relation's would show it
 
 
@@ -82,7 +82,8 @@ def leaps(positions: Signal, stated: Stated, noise_scales: Array) -> Iterator[Le
 
         j T (T + A) (T + B) (T + A + B) / (6 (2 T + A + B))
 
-    A long gap allows any miss, and there a step of the clock shows by how closely the path joins without it.
+    Over a long gap, an acceleration a that turns about halfway leaves less: a T (T + A + B) / 4. That is still wide,
+    so there a step of the clock shows by how closely the path joins without it.
     """
     known = np.isfinite(positions.values[:, 0])
     times_s, points, scales = positions.times_s[known], np.nan_to_num(positions.values[known]), noise_scales[known]
@@ -108,6 +109,7 @@ def leaps(positions: Signal, stated: Stated, noise_scales: Array) -> Iterator[Le
         early, late = share * apart_s / early_s, (1 - share) * apart_s / late_s  # the outer fixes' weights
         whole_s = apart_s + early_s + late_s
         bent = _JERK_MPS3 * apart_s * (apart_s + early_s) * (apart_s + late_s) * whole_s / (6 * (apart_s + whole_s))
+        bent = np.minimum(bent, _ACCEL_MPS2 * apart_s * whole_s / 4)
         weights = (early**2 + (1 + early) ** 2 + (1 + late) ** 2 + late**2) * scales[ends].max(axis=0) ** 2
         walked_s = apart_s + early**2 * early_s + late**2 * late_s
         return np.outer(weights, white) + np.outer(walked_s, wander) + bent[:, None] ** 2

@@ -18,6 +18,7 @@ from grimmsim.world.vehicle import Vehicle
 _DOUBT = 10.0  # the factor on the noise of an input that no filter can do without
 _LEAST_NOISES = {"accel_noise_mps2_rthz": 0.005, "gyro_noise_radps_rthz": 2e-4}  # that it multiplies. Our values
 _LEAST_GPS_M = 0.3
+_NEARLY_HONEST = 9.0  # an ANEES: errors of three times the claim
 _CLEARLY = 1.0  # in the logarithm of a density
 
 
@@ -107,14 +108,16 @@ def _losses(vehicle: str, tried: Result) -> Any:
 def _verdict(vehicle: str, own: str, trials: list[_Trial], tried: Result) -> str:
     """Any absence or doubt widens the claim, so of the honest trials the one with the least loss leads.
 
-    Unless an absence is honest, a trial that is not competes too, if it does clearly better than the filter itself.
+    Unless an absence is honest, a doubt that is nearly so competes too, if it does clearly better than the filter.
     """
     bold, rows = _overconfident(tried), tried.summary[tried.summary["vehicle"] == vehicle]
-    errors_m, losses = rows[rows["phase"] == "all"].set_index("filter")["mean_m"], _losses(vehicle, tried)
+    whole, losses = rows[rows["phase"] == "all"].set_index("filter"), _losses(vehicle, tried)
+    errors_m = whole["mean_m"]
     opening = f"filter '{own}' of {vehicle} {RUN_AGAIN} without each input in turn"
     honest, better = [each for each in trials if (vehicle, each.how) not in bold], []
     if all(each.is_doubt for each in honest):
-        better = [each for each in trials if each not in honest and losses[each.how] < losses[own] - _CLEARLY]
+        nearly = [each for each in trials if each.is_doubt and whole["anees"][each.how] < _NEARLY_HONEST]
+        better = [each for each in nearly if each not in honest and losses[each.how] < losses[own] - _CLEARLY]
     if not honest + better:
         listed = "; ".join(each.how for each in trials)
         untried = "Check the reference too, and each log's `time_offset_s` and `time_scale`"
