@@ -39,6 +39,7 @@ def accusations(logs):
         pytest.param(2184, {}, id="a shift that hides a bad stretch and is not determined"),
         pytest.param(7182, {}, id="bends to either side, in which a sideways error keeps its sign"),
         pytest.param(7003, {}, id="reflections that leap as a step of the clock does"),
+        pytest.param(9081, {}, id="a wild fix just before an outage"),
     ],
 )
 def test_sound_logs_of_a_hard_drive_are_not_accused(seed, receiver, tmp_path):
