@@ -138,6 +138,7 @@ def range_rows(arrays: Arrays, policy: Row, kept: Row, sender: Row, stamp_ns: in
         axes[0, 0], axes[0, 1], axes[0, 2] = unit
         innovation[0] = range_m - expected_m
         noise[0, 0] = _curvature_variance(apart, unit, expected_m)
+        noise[0, 0] += _mirror_miss_m(apart, unit, range_m, expected_m, policy["sure_odds"]) ** 2
 
     own_lead_s = (kept["stamp_ns"] - ins["stamp_ns"]) * SECONDS_PER_NS
     unseen_variance = (0.5 * UNSEEN_ACCELERATION_MPS2) ** 2 * (lead_s**4 + own_lead_s**4)
@@ -195,6 +196,22 @@ def _curvature_variance(apart: Array, unit: Triple, range_m: float) -> float:
         for j in range(3):
             trace_of_square += across[i, j] * across[j, i]
     return 0.25 * trace**2 + 0.5 * trace_of_square
+
+
+@kernel
+def _mirror_miss_m(apart: Array, unit: Triple, range_m: float, expected_m: float, sure_odds: float) -> float:
+    """By how much the linear model misses if the vehicle is on the sender's other side, or 0 if it is surely not.
+
+    Along the level axis m of the greatest variance V, a range is the same on either side. For the measured and the
+    expected range, r and r0, the other side is (r + r0) u . m away, at odds of  exp(-2 r r0 (u . m)^2 / V).  The miss
+    counts in full, as ranges that narrowed V would soon be sure of whichever side the estimate is on.
+    """
+    half_difference = 0.5 * (apart[0, 0] - apart[1, 1])
+    variance = 0.5 * (apart[0, 0] + apart[1, 1]) + math.hypot(half_difference, apart[0, 1]) + SMALLEST_SIGMA**2
+    angle_rad = 0.5 * math.atan2(apart[0, 1], half_difference)
+    share = dot(unit, (math.cos(angle_rad), math.sin(angle_rad), 0.0)) ** 2
+    odds = math.exp(-2.0 * range_m * expected_m * share / variance)
+    return (range_m + expected_m) * share if odds > sure_odds else 0.0
 
 
 @kernel

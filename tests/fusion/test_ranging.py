@@ -23,7 +23,9 @@ def rows_of(own_error=(0,) * 15, sender_error=(0,) * 9, sender_covariance=0, pos
     sender["position"], sender["velocity"] = np.add([(28, 15, 1), (18, 2, 0)], np.reshape(sender_error[:6], (2, 3)))
     sender["attitude"] = (Rotation.from_rotvec(sender_error[6:]) * Rotation.from_euler("z", 0.3)).as_euler("xyz")
     sender["covariance"] = sender_covariance
-    return range_rows(state._replace(mean=state.mean + own_error), np.zeros(1, POLICY)[0], kept, sender, 0)
+    policy = np.zeros(1, POLICY)[0]
+    policy["sure_odds"] = 1e-3
+    return range_rows(state._replace(mean=state.mean + own_error), policy, kept, sender, 0)
 
 
 def slopes(name, size):
@@ -69,6 +71,15 @@ def test_a_rover_that_is_lost_on_the_circle_stays_near_the_base():
     outage = rows[rows.phase == "outage"].groupby("filter", observed=True)[["final_m", "anees"]].mean()
     assert outage.final_m["own"] < 80 < 300 < outage.final_m["unaided"]
     assert outage.anees["own"] < 1.5
+
+
+def test_a_rover_that_may_be_on_either_side_of_a_post_does_not_settle_on_its_mirror_image():
+    keys = {"duration_s": 45, "vehicles.base.uwb": None, "roadside.post": {"at_m": 800, "unit": {"uwb": "automotive"}}}
+    keys |= {"vehicles.rover.imu": "consumer", "vehicles.rover.filter.no_slip": False, "vehicles.rover.compare": []}
+    keys["vehicles.rover.gps.outages"] = [{"start_s": 15, "end_s": 45}]
+    rows = pd.concat(run(keys, seed).estimates.query("vehicle == 'rover' and time_s > 42") for seed in range(1, 9))
+    assert rows.along_m.abs().mean() < 1  # the ranges were used
+    assert rows.nees.mean() / 2 < 3
 
 
 @pytest.mark.parametrize("fault", [{"preset": "constant-offset"}, {"preset": "eventual-stop"}, {"step_m": [10, 0]}])
