@@ -308,8 +308,8 @@ def test_a_wrong_lock_in_the_fleet_of_a_joint_filter_does_not_mislead(monkeypatc
     """From 10 s on, the fleet is told that each base's next track is the rover's."""
     locks_of, wrong = joint.locks_of, []
 
-    def mistaken(associator, now_ns):
-        locks = locks_of(associator, now_ns)
+    def mistaken(aided, now_ns):
+        locks = locks_of(aided, now_ns)
         if now_ns > 10e9:
             locks.seen_by[:, 1] = locks.seen_by[:, 1] % 3 + 1
             wrong.extend(locks.seen_by)
@@ -318,6 +318,18 @@ def test_a_wrong_lock_in_the_fleet_of_a_joint_filter_does_not_mislead(monkeypatc
     monkeypatch.setattr(joint, "locks_of", mistaken)
     rover = among_three(None, {"vehicles.rover.filter.fusion": "joint"}).estimates.query("vehicle == 'rover'")
     assert wrong and not is_misleading(rover).any() and rover.query("time_s > 10").error_m.max() < 3
+
+
+@pytest.mark.parametrize("spoofed", ["car", "ahead"])
+def test_a_joint_fleet_keeps_nothing_of_fixes_that_their_own_vehicle_doubted(spoofed):
+    """Either the car is dragged for a while beside a sound base, or it has no GPS and its only base is."""
+    spoof = {"start_s": 14, "end_s": 26, "ramp_mps": [0, 0.7]}
+    keys = PLAIN | {"duration_s": 48, "vehicles.*.filter.fusion": "joint", "vehicles.behind.radio": False}
+    keys["vehicles.car.gps"] = {"preset": "automotive", "outages": [{"start_s": 10, "end_s": 48}]}
+    keys[f"vehicles.{spoofed}.gps"] = {"preset": "automotive", "spoof": spoof}
+    car = grimmsim.run(grimmsim.load(WORLDS / "witnessed.yaml", keys), 1).estimates.query("vehicle == 'car'")
+    assert not is_misleading(car[car.time_s > 20]).any()
+    assert car[car.time_s > 42].nees.mean() < 4
 
 
 def test_a_receiver_with_multipath_is_not_taken_back_while_it_is_far_off():

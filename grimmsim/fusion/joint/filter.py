@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from grimmsim.fusion.aid import AidModel
-from grimmsim.fusion.association.associator import Associator
 from grimmsim.fusion.association.peers import ME
 from grimmsim.fusion.comparing import are_apart, variance_m2
 from grimmsim.fusion.delivery import Delivery
@@ -37,11 +36,17 @@ _UNREAD = (Use.DUPLICATE, Use.EXCLUDED)
 _NO_GAPS = np.empty(0, GAP)
 
 
-def locks_of(associator: Associator, now_ns: int) -> Locks:
-    """The sure rows of an associator's table. The senders that see the vehicle come nearest first."""
+def locks_of(aided: GrimmFilter, now_ns: int) -> Locks:
+    """The sure rows of a filter's associations. The senders that see the vehicle come nearest first.
+
+    Frames hold every record, whatever the monitor makes of it. So a vehicle that doubts a sensor excludes itself.
+    """
+    associator = aided.associator
     peers = associator.peers
     own = peers["sender"].item(ME)
     excluded = tuple(peers["sender"][peers["excluded"]].tolist())
+    if aided.monitor and aided.monitor.doubts_sensors:
+        excluded += (own,)
     distances = dict(
         zip(peers["sender"].tolist(), abs(peers["position"] - peers["position"][ME]).tolist(), strict=True)
     )
@@ -170,11 +175,13 @@ class JointFilter(GrimmFilter):
         """Learn who is who, check the fleet against split intersection, and choose whom to carry."""
         membership = self._membership
         intersected = super().estimate(now_ns)
-        self.locks = locks_of(self.associator, now_ns)
+        before, self.locks = self.locks, locks_of(self, now_ns)
+        own = self.setup.vehicle.index
+        has_mended = own in before.excluded and own not in self.locks.excluded  # but the fleet took the faulty records
         joint = membership.fleet.estimate(self.setup.imu.samples, now_ns)
         self._disputes = self._disputes + 1 if are_apart(joint, intersected) else 0
         barred = membership.barred(self.locks, now_ns)
-        if self._disputes > _MOST_DISPUTES or membership.has_taken_from(barred):
+        if self._disputes > _MOST_DISPUTES or has_mended or membership.has_taken_from(barred):
             membership.restart()
             self._disputes = 0
         membership.review(self.locks, barred, variance_m2(joint["covariance"]).item(), now_ns)
@@ -185,4 +192,5 @@ class JointFilter(GrimmFilter):
         """Unless the two disagree, a sensor of the fleet is in doubt, or split intersection is clearly the better."""
         joint_m2, intersected_m2 = (variance_m2(each["covariance"]).item() for each in (joint, intersected))
         is_in_doubt = self._disputes or (self.monitor and self.monitor.doubts_sensors)
+        is_in_doubt = is_in_doubt or self.setup.vehicle.index in self.locks.excluded  # until the next review
         return not is_in_doubt and intersected_m2 >= _CLEARLY_BETTER * joint_m2

@@ -45,7 +45,7 @@ class Locks(NamedTuple):
 
     names: Array  # a row for each own track that is a sender's: the track, and the sender
     seen_by: Array  # a row for each sender's track that is this vehicle: the sender, the track, and this vehicle
-    excluded: tuple[int, ...]  # the senders that it holds to be faulty
+    excluded: tuple[int, ...]  # the vehicles that it holds to be faulty, of which it may be one
 
 
 NO_LOCKS = Locks(np.empty((0, 2), np.int64), np.empty((0, 3), np.int64), ())

@@ -81,9 +81,10 @@ class Membership:
             fleet.step(numbers, np.concatenate([locks.seen_by, *claims]))
 
     def barred(self, locks: Locks, now_ns: int) -> set[int]:
-        """The senders that this vehicle, or one that it carries and trusts, has lately held to be faulty."""
+        """The senders that this vehicle, or one that it carries and trusts, or they themselves lately held faulty."""
         excluded = set(locks.excluded)
         if self._settings.exclude_faults:
+            excluded.update(address for address, sender in self._senders.items() if address in sender.feed.excluded)
             own, *carried = self.fleet.members
             solos = {own: self._cutter.solo.state.arrays}
             for address in carried:

@@ -84,7 +84,7 @@ class _JointWriter(Writer):
         if isinstance(own, JointFilter):
             own.cut_frames(now_ns)
             return own.locks
-        locks = locks_of(own.associator, now_ns) if isinstance(own, GrimmFilter) else NO_LOCKS
+        locks = locks_of(own, now_ns) if isinstance(own, GrimmFilter) else NO_LOCKS
         while self._cutter.is_due(now_ns):
             self._cutter.cut(locks.names)
         return locks
