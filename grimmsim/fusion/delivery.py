@@ -20,6 +20,7 @@ class Delivery:
     heard_ns: int
     own_tracks: TrackSet
     arrivals: list[tuple[Array, Array]] | None = None  # each one's `uses`, and where its rows lie in `rows`
+    carried: frozenset[int] | None = None  # a joint filter notes here whom its fleet then carried, if that led
 
     def broadcasts(self) -> Broadcasts:
         bulletin = self.bulletin

@@ -28,7 +28,7 @@ class UseLog:
     def __init__(self, max_age_s: float, message_rate_hz: float) -> None:
         self.window_s = aid_window_s(message_rate_hz)
         self.counts = np.zeros(len(Use), np.int64)  # of the settled messages, by Use
-        self._open_for_ns = to_ns(2 * max_age_s) + NS_PER_S  # a rewind goes back to a checkpoint
+        self._open_for_ns = to_ns(2 * max_age_s) + NS_PER_S  # a rewind beyond that gives the same Uses
         self._open: deque[Heard] = deque()
         self._settle_ns = -math.inf  # when it next looks for what is final
         self._arrivals = bytearray()

@@ -34,6 +34,19 @@ def test_central_on_one_vehicle_is_that_vehicles_own_filter():
     pd.testing.assert_frame_equal(path(result, "central", "car"), path(result, "own", "car"), rtol=0, atol=1e-3)
 
 
+def test_a_rewind_does_not_relabel_messages_that_came_before_the_fleet_led():
+    def uses(latency_ms):
+        car = {"imu": "automotive", "gps": "automotive", "radar": "thesis", "filter": {"fusion": "joint"}}
+        motions = {"a": {"start_m": 0}, "b": {"start_m": 30}, "far": {"start_m": 200, "enter_s": 1.5}}
+        cars = {name: car | {"motion": motion | {"speed_mps": 20}} for name, motion in motions.items()}
+        network = {"links": [{"from": "far", "to": "*", "latency_ms": latency_ms}]}
+        result = grimmsim.run(grimmsim.load({"duration_s": 3, "vehicles": cars, "network": network}))
+        return result.messages.query("sender == 'a' and receiver == 'b'").use.tolist()
+
+    late = uses(50)
+    assert late == uses(0) and late[0] != "used" == late[-1]
+
+
 def test_joint_follows_the_central_filter_and_split_intersection_does_not():
     result = run({})
     assert apart_m(result, "joint", "central") < 0.08 < 0.2 < apart_m(result, "own", "central")

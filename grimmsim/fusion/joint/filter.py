@@ -22,6 +22,7 @@ from grimmsim.fusion.joint.pairs import GAP
 from grimmsim.fusion.joint.sightings import BY_RADIO, SCANNER
 from grimmsim.fusion.settings import FilterSettings
 from grimmsim.fusion.solution import Offered
+from grimmsim.navigation.layout import Arrays
 from grimmsim.navigation.protocol import FilterSetup, Input
 from grimmsim.navigation.slot import Slot
 from grimmsim.records import I_SEE_SENDER, SENDER_SEES_ME, Array, Heard, Measurement, Scan, TrackSet, Use
@@ -59,35 +60,40 @@ def locks_of(aided: GrimmFilter, now_ns: int) -> Locks:
     return Locks(np.array(names, np.int64).reshape(-1, 2), np.array(seen_by, np.int64).reshape(-1, 3), excluded)
 
 
+def _fleet_uses(carried: frozenset[int], senders: Array, uses: Array) -> list[int]:
+    """The fleet uses all that it reads of the senders that it carries, and gains nothing from the others."""
+    in_fleet: list[int] = []
+    for sender, use in zip(senders.tolist(), uses.tolist(), strict=True):
+        if sender in carried and use not in _UNREAD:
+            in_fleet.append(Use.USED)
+        else:
+            in_fleet.append(Use.NO_GAIN if use == Use.USED else use)
+    return in_fleet
+
+
 class JointAidModel(AidModel):
     """Identifies beside GPS too, since the fleet learns most of its neighbours' headings and biases then."""
 
     def __init__(self, slot: Slot, setup: FilterSetup, settings: FilterSettings) -> None:
         super().__init__(slot, setup, settings.model_copy(update={"aid": "always"}))
         self._always_intersects = settings.aid == "always"
-        self.carried: frozenset[int] = frozenset()
-        self.fleet_leads = False
+        self.carried: frozenset[int] = frozenset()  # by the fleet, while its estimate leads; or else nobody
 
     def apply(self, delivery: Delivery, stamp_ns: int) -> Array | None:
-        """Split intersection takes the delivery. The accounts tell of the filter whose estimate the vehicle gives."""
+        """Split intersection takes the delivery. The accounts tell of the filter whose estimate the vehicle gave.
+
+        A rewind does not take the fleet back, so the delivery remembers which that was.
+        """
         events = super().apply(delivery, stamp_ns)
-        if self.fleet_leads:
-            delivery.uses[:] = self._fleet_uses(delivery.bulletin.headers["sender"][delivery.rows], delivery.uses)
+        if delivery.carried is None:
+            delivery.carried = self.carried
+        if carried := delivery.carried:
+            delivery.uses[:] = _fleet_uses(carried, delivery.bulletin.headers["sender"][delivery.rows], delivery.uses)
             delivery.report_uses()
             if events is not None:
-                events["use"] = self._fleet_uses(events["sender"], events["use"])
+                events["use"] = _fleet_uses(carried, events["sender"], events["use"])
                 events["weight"] = events["use"] == Use.USED
         return events
-
-    def _fleet_uses(self, senders: Array, uses: Array) -> list[int]:
-        """The fleet uses all that it reads of the senders that it carries, and gains nothing from the others."""
-        in_fleet: list[int] = []
-        for sender, use in zip(senders.tolist(), uses.tolist(), strict=True):
-            if sender in self.carried and use not in _UNREAD:
-                in_fleet.append(Use.USED)
-            else:
-                in_fleet.append(Use.NO_GAIN if use == Use.USED else use)
-        return in_fleet
 
     def _take(self, offered: Offered, stamp_ns: int) -> None:
         if self._always_intersects or self.main.associator.peers["hops"][ME] > 0:
@@ -148,6 +154,10 @@ class JointFilter(GrimmFilter):
         self._tick_before(now_ns)
         self._cut(now_ns)
 
+    def _settled(self, now_ns: int) -> Arrays:
+        self._tick_before(now_ns)  # or a review could find the filter already beyond its instant
+        return super()._settled(now_ns)
+
     def _cut(self, now_ns: int) -> None:
         while self.cutter.is_due(now_ns):
             frame = self.cutter.cut(self.locks.names)
@@ -185,8 +195,8 @@ class JointFilter(GrimmFilter):
             membership.restart()
             self._disputes = 0
         membership.review(self.locks, barred, variance_m2(joint["covariance"]).item(), now_ns)
-        self._aid.carried = frozenset(membership.fleet.members)
-        self._aid.fleet_leads = self._prefers_fleet(joint, intersected) and len(membership.fleet.members) > 1
+        leads = self._prefers_fleet(joint, intersected) and len(membership.fleet.members) > 1
+        self._aid.carried = frozenset(membership.fleet.members if leads else ())
 
     def _prefers_fleet(self, joint: Array, intersected: Array) -> bool:
         """Unless the two disagree, a sensor of the fleet is in doubt, or split intersection is clearly the better."""
