@@ -199,6 +199,17 @@ def test_neither_the_reference_nor_a_withheld_fix_mends_anything(book):
     np.testing.assert_array_equal(read(world)[0].imu.times_ns, mended_ns)
 
 
+def test_the_sound_fixes_between_displaced_stretches_are_kept(book):
+    fixes, stretches_s = book.fixes(0.02), [(15, 25), (40, 55), (70, 82)]
+    for stretch_s in stretches_s:
+        fixes = changed(PLACE[:1], lambda x: x + 8, *stretch_s)(fixes)
+    book.write("gps", fixes)
+    found = re.findall(
+        r"from (\d+) to (\d+) s, [^|]* out of place", said(book.world(gps=book.log("gps", preset="rtk")))
+    )
+    assert sorted((int(first), int(last)) for first, last in found) == stretches_s
+
+
 def test_lone_wild_fixes_are_left_to_the_filters_gate(book):
     fixes = book.fixes(0.02)
     fixes.loc[[0, 40, 41, 170, 300, 302, 420], PLACE] += book.noise(0, 30, (7, 2))
@@ -333,6 +344,18 @@ def test_a_frozen_receiver_costs_no_more_than_a_gap(logbook):
 
 def recorded(shared, name, **keys):
     return {"file": str(shared / "data" / name), **keys}
+
+
+@pytest.mark.parametrize(("part", "from_s"), [("kitti", 100), ("kitti/more", 20)])
+def test_a_displaced_stretch_is_found_though_the_vehicle_swerves_in_it_or_at_its_end(shared, tmp_path, part, from_s):
+    gps = recorded(shared, f"{part}/gnss.csv", preset="rtk")
+    fixes = pd.read_csv(gps["file"])
+    fixes["north_m"] += 10 * (fixes.time_s - fixes.time_s[0]).between(from_s, from_s + 35)
+    fixes.to_csv(path := tmp_path / "gnss.csv", index=False)
+    car = {"imu": recorded(shared, f"{part}/imu.csv", preset="automotive"), "gps": gps | {"file": str(path)}}
+    assert f"from {from_s + 1} to {from_s + 35} s, the fixes'" in said(
+        {"vehicles": {"car": car | {"reference": "gps"}}}
+    )
 
 
 def test_real_logs_are_corrected_only_where_they_are_at_fault(shared):

@@ -13,8 +13,8 @@ from grimmsim.sensing.diagnosis.relations import LEVEL, POSITION, SLOWEST_MPS, U
 
 HELD_SAMPLES = 8
 MEMORY_S = 10.0  # for how long a vehicle keeps up a turn or a change of speed
-MOST_LEAPS = 4
 
+_MOST_LEAPS = 12  # two for each fault that the search may find
 _HELD_S = 3.0
 _JERK_MPS3, _ACCEL_MPS2 = 1.0, 2.0  # the sigmas of a road vehicle's. Our values
 _SAMPLES = 3  # that a leap counts for, as about so many of a relation's would show it
@@ -76,7 +76,7 @@ class Leap(NamedTuple):
 
 
 def leaps(positions: Signal, stated: Stated, noise_scales: Array) -> Iterator[Leap]:
-    """The few likeliest, in order of time. `noise_scales` has a factor for each fix.
+    """The likeliest, in order of time. `noise_scales` has a factor for each fix.
 
     Over a time T between paces that are taken over A and B, a jerk j leaves a miss of
 
@@ -120,6 +120,6 @@ def leaps(positions: Signal, stated: Stated, noise_scales: Array) -> Iterator[Le
     joins = np.nan_to_num(costs - left + np.log(logged / stepped)[:, 0].clip(0))
     ranks = np.maximum(costs, joins)
     peaks = np.flatnonzero((ranks == maximum_filter1d(ranks, 2 * width + 1)) & (ranks > PRICE / 2))
-    for each in sorted(peaks[np.argsort(-ranks[peaks])[:MOST_LEAPS]]):
+    for each in sorted(peaks[np.argsort(-ranks[peaks])[:_MOST_LEAPS]]):
         edges_s = times_s.item(at[each]), times_s.item(at[each] + 1)
         yield Leap(*edges_s, misses_m[each], lost_s.item(each), costs.item(each), joins.item(each))

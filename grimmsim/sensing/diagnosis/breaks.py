@@ -2,22 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise, product
+from itertools import product
 
 import numpy as np
 
-from grimmsim.sensing.diagnosis.alone import MOST_LEAPS, Leap, leaps
-from grimmsim.sensing.diagnosis.evidence import (
-    PRICE,
-    Scored,
-    best_of,
-    beyond_luck,
-    by_evidence,
-)
+from grimmsim.sensing.diagnosis.alone import Leap, leaps
+from grimmsim.sensing.diagnosis.evidence import PRICE, Scored, best_of, beyond_luck, by_evidence
 from grimmsim.sensing.diagnosis.faults import Fault, Kind
 from grimmsim.sensing.diagnosis.fit import Fit
 from grimmsim.sensing.diagnosis.relations import LONGEST_BRIDGE_S, POSITION, STEP_S
 
+_MOST_STEPS = 4  # that are tried at gaps, and as many at leaps
 _NEAREST_ENDS = 3  # that are tried for a step, on each side of where it shows
 _SAME = 0.25  # the share by which two leaps may differ and be of one step
 
@@ -41,9 +36,10 @@ class Breaks:
             return
         positions = self._fit.signals[POSITION]
         gaps_s = np.diff(positions.times_s) - self._fit.stated.fix_period_s
-        longest = [each for each in np.argsort(-gaps_s)[:MOST_LEAPS] if gaps_s[each] > STEP_S]
+        longest = [each for each in np.argsort(-gaps_s)[:_MOST_STEPS] if gaps_s[each] > STEP_S]
         sizes_s = {positions.times_s.item(each + 1): gaps_s.item(each) for each in longest}
-        sizes_s |= {each.after_s: each.lost_s for each in self._leaps if each.joins > each.cost / 2}
+        likeliest = sorted(self._leaps, key=lambda each: -max(each.cost, each.joins))[:_MOST_STEPS]
+        sizes_s |= {each.after_s: each.lost_s for each in likeliest if each.joins > each.cost / 2}
         known_s = positions.times_s[np.isfinite(positions.values[:, 0])]
         ends_s = sorted({*known_s[1:][np.diff(known_s) > LONGEST_BRIDGE_S].tolist(), *sizes_s})
 
@@ -71,12 +67,19 @@ class Breaks:
         return Scored(self._fit.tried_step(fault).evidence + joins - PRICE * unshown / 2, fault)
 
     def _unmended(self) -> list[Scored]:
-        """Each leap, and the stretch from one to the next if that comes back."""
-        found = [self._as_leap(each) for each in self._leaps]
-        for (away, first), (back, second) in pairwise(zip(self._leaps, found.copy(), strict=True)):
-            if np.linalg.norm(away.miss_m + back.miss_m) < min(*first.fault.values, *second.fault.values):
-                fault = replace(first.fault, kind=Kind.DISPLACED, span_s=(away.after_s, back.before_s))
-                found.append(Scored(first.evidence + second.evidence + PRICE, fault))  # the two share a size
+        """Each leap, and each stretch from a leap away to a leap back.
+
+        What lies between two such stretches has leaps at its ends too, and is sound. So the leaps pair off in order,
+        from the log's start or from its end, whichever leaves out less.
+        """
+        leaps = self._leaps
+        alone = {each.after_s: self._as_leap(each) for each in leaps}
+        orders = _pairs(leaps), [pair[::-1] for pair in _pairs(leaps[::-1])]
+        found = list(alone.values())
+        for away, back in min(orders, key=lambda pairs: sum(back.after_s - away.after_s for away, back in pairs)):
+            first, second = alone[away.after_s], alone[back.after_s]
+            fault = replace(first.fault, kind=Kind.DISPLACED, span_s=(away.after_s, back.before_s))
+            found.append(Scored(first.evidence + second.evidence + PRICE, fault))  # the two share a size
         return found
 
     def _as_leap(self, leap: Leap) -> Scored:
@@ -87,3 +90,16 @@ class Breaks:
         squares = fit.relations.residuals({POSITION: joined.means(fit.edges_s)}) ** 2 / fit.relations.variances
         saved = max(beyond_luck(fit.costs - fit.costs_at(squares, fit.slack)), leap.cost)
         return Scored(saved - PRICE * fault.parameters, fault)
+
+
+def _pairs(leaps: Sequence[Leap]) -> list[tuple[Leap, Leap]]:
+    """Each leap with the latest free one before it that it undoes: their sum is shorter than either."""
+    free, pairs = list[Leap](), []
+    for leap in leaps:
+        for at, other in reversed(list(enumerate(free))):
+            if np.linalg.norm(leap.miss_m + other.miss_m) < np.linalg.norm([leap.miss_m, other.miss_m], axis=1).min():
+                pairs.append((free.pop(at), leap))
+                break
+        else:
+            free.append(leap)
+    return pairs

@@ -283,9 +283,8 @@ def _are_wild(times_s: Array, points: Array) -> Array:
         is_wild[first:end] = end - first <= _WILD_RUN
     for first, end in runs(is_wild):
         if first > 0 and end < len(times_s) and steps_s[first - 1 : end].max() <= LONGEST_BRIDGE_S:  # a way back shows
-            is_wild[first:end] = (
-                np.linalg.norm(misses_m[first - 1 : end].sum(axis=0)) < off_m[first - 1 : end].max() / 2
-            )
+            back_m = np.sort(off_m[first - 1 : end])[-2]  # the largest leap but one
+            is_wild[first:end] = np.linalg.norm(misses_m[first - 1 : end].sum(axis=0)) < back_m
     return is_wild & (is_wild.mean() < _MOST_WILD)
 
 
