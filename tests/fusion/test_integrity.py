@@ -248,6 +248,18 @@ def test_the_level_covers_a_step_of_the_only_sender_until_it_steps_back(end_s):
     assert (own.protection_cross_m.iloc[-1] > 5) == (own.error_m.iloc[-1] > 1) == (end_s == 20)
 
 
+@pytest.mark.parametrize("lie", [{"ramp_mps": [0.7, 0]}, {"step_m": [5, 0]}])
+def test_what_the_only_sender_has_done_is_covered_also_after_it_falls_silent(lie):
+    keys = PLAIN | {"duration_s": 40, "vehicles.*.wheels": None, "vehicles.behind.radio": False}
+    keys["vehicles.car.gps"] = {"preset": "automotive", "outages": [{"start_s": 15, "end_s": 40}]}
+    keys |= {"vehicles.ahead.fault": {"start_s": 20} | lie, "network.outages": [{"start_s": 32, "end_s": 40}]}
+    world = grimmsim.load(WORLDS / "witnessed.yaml", keys)
+    for seed in (1, 2):
+        car = grimmsim.run(world, seed).estimates.query("vehicle == 'car' and time_s > 30")
+        assert car.error_m.mean() > 3  # it has followed the lie
+        assert not is_misleading(car).any() and car.nees.mean() < 4
+
+
 @pytest.mark.parametrize(("measured_rad", "sigma_rad"), [(0.0, 0.005), (0.035, 0.025), (-0.1, 0.02), (0.3, math.inf)])
 def test_a_knock_given_one_measurement_agrees_with_integration_over_its_angles(measured_rad, sigma_rad):
     angles = np.linspace(-0.4, 0.4, 8001)

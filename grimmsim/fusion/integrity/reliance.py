@@ -6,6 +6,7 @@ of that, so on each axis its level reaches to  |g d| + k sigma,  where k spends 
     a rival    the aid came from a track that is not locked, and another track may be the right one
     a knock    the scanner that measures between the two vehicles is turned, so d is the range times an angle
     a step     the sender's claims have left the vehicle's own motion (senders.py)
+    a move     the only sender's corrections have added up (senders.py), and no other is there to vote on that
 
 The vote's doubts and the arcs of an uncertain yaw are covered here too, and so are claims that the solution does not
 fit, whatever has parted them.
@@ -18,7 +19,7 @@ from grimmsim.core.tails import sigmas_within
 from grimmsim.fusion.association.peers import ME
 from grimmsim.fusion.integrity.arcs import cover_arcs
 from grimmsim.fusion.integrity.model import DISAGREEING, WRONG_ODDS
-from grimmsim.fusion.integrity.senders import follow_claims, log_odds_of_fault, sound_claims
+from grimmsim.fusion.integrity.senders import follow_claims, log_odds_of_fault, move_of, sound_claims
 from grimmsim.geometry.planar import (
     Matrix,
     add_to_block,
@@ -45,7 +46,7 @@ Senders = tuple[Array, Array, Array, Array]
 def cover_aid(senders: Senders, gps_until_ns: int, integrity_risk: float, covers: Array) -> tuple[bool, int]:
     """Complete the COVER that the vote has begun.
 
-    With no witness there was no vote. What the aid has done stays in the solution then, and so does its reach.
+    With no witness there was no vote. What the aid has done stays in the solution then, on top of the drift since.
     Returns whether that adds to the solution's Gaussian level, and the row of a sender that has stepped back, or ME.
     """
     peers, hypotheses, pasts, witnesses = senders
@@ -57,6 +58,7 @@ def cover_aid(senders: Senders, gps_until_ns: int, integrity_risk: float, covers
     returned = follow_claims(pasts, peers, witnesses, gps_until_ns)
     if len(witnesses):
         _cover_step(cover, me, pasts, witnesses, integrity_risk)
+        _cover_move(cover, senders, integrity_risk)
         _scale_to_reliance(cover, peers, witnesses)
         cover_arcs(peers, witnesses, sigmas, covers)
         for witness in witnesses:
@@ -64,11 +66,15 @@ def cover_aid(senders: Senders, gps_until_ns: int, integrity_risk: float, covers
                 _cover_knock(cover, senders, witness, claimed, integrity_risk)
         _cover_dissent(cover, me, witnesses, integrity_risk)
         for axis in range(2):
-            cover["witnessed_m"][axis] = cover["reach_m"][axis]
+            level_m = sigmas * math.sqrt(_variance(me, _unit(me, axis)))
+            cover["witnessed_m"][axis] = max(cover["reach_m"][axis] - level_m, 0.0)
     else:
-        cover["spread"][:] = 0.0
+        if cover["witnessed_m"][0] + cover["witnessed_m"][1] == 0.0:
+            cover["spread"][:] = 0.0
         for axis in range(2):
-            cover["reach_m"][axis] = cover["witnessed_m"][axis]
+            beyond_m = cover["witnessed_m"][axis]
+            level_m = sigmas * math.sqrt(_variance(me, _unit(me, axis)))
+            cover["reach_m"][axis] = beyond_m + level_m if beyond_m > 0.0 else 0.0
     for peer in peers[ME + 1 :]:
         if peer["offered_ns"] > gps_until_ns and not (peer["is_locked"] or peer["excluded"]):
             _cover_rivals(cover, me, peer, hypotheses, claimed, integrity_risk)
@@ -136,6 +142,23 @@ def _cover_step(cover: Row, me: Row, pasts: Array, witnesses: Array, integrity_r
         for axis in range(2):
             unit = _unit(me, axis)
             _reach(cover, axis, dot(unit, step), _variance(me, unit), integrity_risk)
+
+
+@kernel
+def _cover_move(cover: Row, senders: Senders, integrity_risk: float) -> None:
+    """Where one WITNESS alone counts, the vote has no position to cover if it is faulty. Its own past gives one."""
+    peers, _, pasts, witnesses = senders
+    counted = 0
+    for witness in witnesses:
+        counted += not witness["excluded"]
+    for witness in witnesses:
+        move = move_of(pasts, peers, witness)
+        probability = move.odds / (1.0 + move.odds)
+        if counted == 1 and not witness["excluded"] and probability > DISAGREEING:
+            add_to_block(cover["spread"], 0, outer(move.shift, probability))
+            for axis in range(2):
+                unit = _unit(peers[ME], axis)
+                _reach(cover, axis, dot(unit, move.shift), _variance(peers[ME], unit), integrity_risk / probability)
 
 
 @kernel

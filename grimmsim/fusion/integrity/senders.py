@@ -247,7 +247,7 @@ def _odds_of_kept(past: Row, peer: Row) -> float:
 
 
 @kernel
-def _move_of(pasts: Array, peers: Array, witness: Row) -> Move:
+def move_of(pasts: Array, peers: Array, witness: Row) -> Move:
     """The kept move with all that has followed it, or else the recent one. The own solution has neither."""
     past, peer = pasts[witness["peer"]], peers[witness["peer"]]
     recent, odds = _recent_move(past, peer), _odds_of_kept(past, peer)
@@ -265,11 +265,11 @@ def _weigh_moves(pasts: Array, peers: Array, witnesses: Array) -> None:
     """
     is_any_moved = False
     for witness in witnesses:
-        witness["probability"] = min(max(witness["odds"], _move_of(pasts, peers, witness).odds), 1.0)
+        witness["probability"] = min(max(witness["odds"], move_of(pasts, peers, witness).odds), 1.0)
         is_any_moved |= witness["probability"] > WRONG_ODDS
     for k in range(len(witnesses) if is_any_moved else 0):
         witness = witnesses[k]
-        move = _move_of(pasts, peers, witness)
+        move = move_of(pasts, peers, witness)
         information, pull = sound_claims(witnesses, k)
         sound = plus(block(witness["independent"], 0, 0), inverse(information))
         moved, faulty = plus(sound, isotropic(move.variance)), plus(sound, isotropic(FAULT_SIGMA_M**2))

@@ -58,7 +58,7 @@ COVER = np.dtype(
     [
         ("spread", "f8", (2, 2)),
         ("reach_m", "f8", 2),  # along and across the heading
-        ("witnessed_m", "f8", 2),  # the part of that which came from the last witnesses
+        ("witnessed_m", "f8", 2),  # by how much that passed the Gaussian level when there were last witnesses
     ]
 )
 
