@@ -143,7 +143,7 @@ def chosen(explanations: Sequence[Scored], ranks: Mapping[tuple[str, ...], int])
     def preference(each: Scored) -> tuple[float, ...]:
         fault = each.fault
         is_unshown = fault.span_s is not None and fault.kind is not Kind.STEP  # its ends do not show by themselves
-        is_partial = is_unshown and np.isfinite(fault.span_s).all()
+        is_partial = is_unshown and bool(np.isfinite(fault.span_s or ()).all())
         simplicity = fault.kind in UNMENDABLE, fault.kind is Kind.NOISE, is_partial
         would_leap = is_unshown and POSITION in fault.inputs
         is_far = fault.shift_s(0.0) > _LONGEST_SLIP_S

@@ -14,7 +14,7 @@ Nothing is carried from one instant to the next, so a fault shows where it is, a
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -130,7 +130,7 @@ class Allowance(NamedTuple):
     """How far one relation may be from zero."""
 
     noises: list[tuple[Channel, int, Array | float]]  # each with how often it is differentiated, and its factor
-    neglected: list[Array | float]  # the first-order effect of each thing that the relation leaves out, at one sigma
+    neglected: Sequence[Array | float]  # the first-order effect of each thing that it leaves out, at one sigma
     offset: float = 0.0  # the largest constant that biases and load explain
 
 

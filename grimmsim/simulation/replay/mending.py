@@ -278,7 +278,7 @@ def _are_wild(times_s: Array, points: Array) -> Array:
     paces = np.diff(points, axis=0) / steps_s
     misses_m = (paces - median_filter(paces, (2 * _WILD_RUN + 1, 1), mode="mirror")) * steps_s
     off_m = np.linalg.norm(misses_m, axis=1)
-    leaps = np.flatnonzero(np.r_[True, off_m > 4 * np.median(off_m) + steps_s[:, 0] ** 2, True])
+    leaps = np.flatnonzero(np.r_[True, off_m > 4 * np.median(off_m) + steps_s[:, 0] ** 2, True]).tolist()
     for first, end in pairwise(leaps):
         is_wild[first:end] = end - first <= _WILD_RUN
     for first, end in runs(is_wild):
