@@ -169,9 +169,9 @@ def _lag_sigmas(times_s: Array, apart: Array, velocity: Array, receiver: GpsSett
     some = slice(None, None, 1 + len(times_s) // 200)
     times_s, apart, velocity = times_s[some], apart[some], velocity[some]
     alike = np.exp(-np.abs(times_s[:, None] - times_s) / receiver.correlation_time_s)
-    white_m: float = max(receiver.sigma_m, _LEAST_APART_M)
+    white_m = max(receiver.sigma_m, _LEAST_APART_M)
     weights = np.linalg.solve(receiver.correlated_sigma_m**2 * alike + white_m**2 * np.eye(len(alike)), velocity)
-    return float(abs(np.vdot(weights, apart).real) / max(np.vdot(weights, velocity).real, 1e-9) ** 0.5)
+    return float(abs(np.vdot(weights, apart).real) / max(float(np.vdot(weights, velocity).real), 1e-9) ** 0.5)
 
 
 def _with_yaw(rows: FileRows) -> FileRows:
