@@ -43,7 +43,7 @@ def test_intersection_finds_the_weight_of_least_determinant(moving_state, split)
     def cost(weight):
         updated = by_information(*parts, noise, weight)
         whole, measured, level = (np.linalg.slogdet(updated[:size, :size])[1] for size in (15, 6, 2))
-        return measured + POSITION_EMPHASIS * level - CHARGE * np.log(weight) if split else whole
+        return measured + POSITION_EMPHASIS * level - CHARGE / 6 * np.log(weight) if split else whole
 
     assert share == pytest.approx(1 - minimize_scalar(cost, bounds=(0.001, 0.999)).x, rel=0.1)
     expected = by_information(*parts, noise, 1 - share)

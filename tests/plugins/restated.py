@@ -37,7 +37,7 @@ class Intersection:
             shown = aid.jacobian @ exposed @ aid.jacobian.T
             shown += np.diag(1e-7 * shown.diagonal() + 1e-20)
             root = np.linalg.solve(np.linalg.cholesky(shown), aid.jacobian @ exposed)
-            exposed, emphasis, charge = root.T @ root, 3.0 * (len(shown) > 1), 1.0
+            exposed, emphasis, charge = root.T @ root, 3.0, 3.0 / len(shown)
 
         def cost(log_share):
             share = math.exp(log_share)

@@ -16,9 +16,9 @@ from grimmsim.records import Array
 
 # Our values, for the cost of split intersection. Without the emphasis, position stays much less certain than the aid,
 # and again at each hop of a relay. Without the charge, any gain is worth nearly all of the weight, and the solution
-# jumps to each offer in turn.
+# jumps to each offer in turn. The charge is spread over the rows, so a range, which shows little, is followed least.
 POSITION_EMPHASIS = 3.0
-CHARGE = 1.0
+CHARGE = 3.0
 
 _LEAST_SHARE, _GREATEST_SHARE = 1e-3, 0.995
 _SEARCH_STEPS = 7
@@ -62,7 +62,7 @@ def intersect(plain: PlainArrays, rows: tuple[Array, Array, Array]) -> tuple[flo
     count, size = jacobian.shape
     last = len(covariance) - 1
     if last == DEPENDENT:
-        exposed, emphasis, charge = _shown_in(covariance[last], jacobian), POSITION_EMPHASIS, CHARGE
+        exposed, emphasis, charge = _shown_in(covariance[last], jacobian), POSITION_EMPHASIS, CHARGE / count
     else:  # the states that the aid does not measure are inflated too, so this makes the cost logdet P+
         exposed, emphasis, charge = covariance[last], 0.0, float(size - count)
     share = _best_share(_terms(covariance, exposed, offer, emphasis, charge))
