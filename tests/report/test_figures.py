@@ -10,6 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.image import imread
 
 import grimmsim
 from grimmsim import InputError
@@ -159,6 +160,13 @@ def test_a_path_that_the_study_does_not_vary_is_named(study):
 def test_drawing_needs_neither_pyplot_nor_numba():
     code = "import sys, grimmsim.report.run_page; sys.exit(bool({'matplotlib.pyplot', 'numba'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_long_names_are_whole_in_a_picture(convoy, altered):
+    aid = convoy.table("aid")
+    renamed = altered(aid=aid.assign(sender=aid["sender"].astype(str) + 3 * "-a-long-name-of-the-leading-truck"))
+    files = gallery.draw_gallery([gallery.Plate("aid", lambda: figures.aid_timeline(renamed))], ["png"]).files
+    assert imread(io.BytesIO(files["aid.png"]))[:, 0].min() == 1
 
 
 def test_long_names_leave_the_timeline_of_aid_its_room(convoy, altered):

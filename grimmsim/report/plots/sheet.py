@@ -48,6 +48,7 @@ def house_style() -> list[Any]:
         "font.family": ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed), "sans-serif"],
         "font.size": 10,
         "text.color": INK,
+        "text.hinting": "no_hinting",  # or text that is laid out at one resolution is wider at another
         "axes.labelcolor": INK,
         "axes.edgecolor": MUTED,
         "axes.linewidth": 0.7,
