@@ -260,6 +260,31 @@ def test_what_the_only_sender_has_done_is_covered_also_after_it_falls_silent(lie
         assert not is_misleading(car).any() and car.nees.mean() < 4
 
 
+def with_one_sender(gps, fault, outage_s, duration_s, silence_s=None):
+    """The car's estimates in its outage."""
+    keys = PLAIN | {"duration_s": duration_s, "vehicles.*.wheels": None, "vehicles.behind.radio": False}
+    keys |= {"vehicles.ahead.gps": gps, "vehicles.ahead.fault": fault}
+    keys["vehicles.car.gps"] = {"preset": gps, "outages": [{"start_s": outage_s, "end_s": duration_s}]}
+    if silence_s:
+        keys["network.outages"] = [{"start_s": silence_s[0], "end_s": silence_s[1]}]
+    rows = grimmsim.run(grimmsim.load(WORLDS / "witnessed.yaml", keys), 1).estimates
+    return rows.query("vehicle == 'car' and time_s > @outage_s")
+
+
+@pytest.mark.parametrize(("gps", "outage_s"), [("thesis", 11), ("rtk", 18), ("automotive", 50)])
+def test_an_offset_of_the_only_sender_from_before_the_outage_stays_covered(gps, outage_s):
+    car = with_one_sender(gps, {"start_s": 10.2, "step_m": [5, 0]}, outage_s, outage_s + 40)
+    assert car.error_m.iloc[-1] > 3  # it has followed the lie
+    assert not is_misleading(car).any() and car.nees.mean() < 4
+
+
+@pytest.mark.parametrize("step_m", [0, 5])
+def test_a_step_during_a_silence_is_covered_and_a_silence_alone_is_not(step_m):
+    car = with_one_sender("rtk", {"start_s": 25, "step_m": [0, step_m]}, 15, 45, silence_s=(20, 27))
+    assert not is_misleading(car).any()
+    assert (car.protection_cross_m.iloc[-1] > 3) == (car.error_m.iloc[-1] > 3) == (step_m > 0)
+
+
 @pytest.mark.parametrize(("measured_rad", "sigma_rad"), [(0.0, 0.005), (0.035, 0.025), (-0.1, 0.02), (0.3, math.inf)])
 def test_a_knock_given_one_measurement_agrees_with_integration_over_its_angles(measured_rad, sigma_rad):
     angles = np.linspace(-0.4, 0.4, 8001)

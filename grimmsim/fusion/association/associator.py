@@ -96,6 +96,10 @@ class Associator:
         count = _hear(self.memory, estimate, own.tracks, own.stamp_ns, heard, wants_matches, self._matches)
         return self._matches[:count]
 
+    def note_own(self, estimate: Array) -> None:
+        """Take in this vehicle's ESTIMATE for an instant at which it has heard nothing."""
+        note_state(self.peers[ME], self.memory[1][0], estimate[0])
+
     def table(self) -> Array:
         """An ASSOCIATION for each track that may be a sender's or this vehicle's, as it was last weighed."""
         return _table(self.peers, self.hypotheses)

@@ -204,6 +204,8 @@ class IntegrityMonitor:
         is_aided = bool(solution["aid_taken_ns"] > solution["gps_taken_ns"] - HELD_NS)
         if not (is_aided or len(witnesses)):
             return False
+        if not len(witnesses) and stamp_ns - associator.peers["stamp_ns"].item(ME) > model.REVIEW_NS:
+            associator.note_own(self._main.slot.estimate(stamp_ns))
         senders = (associator.peers, associator.hypotheses, self._pasts, witnesses)
         is_wider, returned = cover_aid(senders, int(solution["gps_until_ns"]), self._integrity_risk, self._covers)
         self._has_cover = is_aided and (is_wider or self._covers_fleet)

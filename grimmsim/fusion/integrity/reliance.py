@@ -6,7 +6,7 @@ of that, so on each axis its level reaches to  |g d| + k sigma,  where k spends 
     a rival    the aid came from a track that is not locked, and another track may be the right one
     a knock    the scanner that measures between the two vehicles is turned, so d is the range times an angle
     a step     the sender's claims have left the vehicle's own motion (senders.py)
-    a move     the only sender's corrections have added up (senders.py), and no other is there to vote on that
+    an offset  the only sender missed the own GPS, or has moved (senders.py), and no other is there to vote on that
 
 The vote's doubts and the arcs of an uncertain yaw are covered here too, and so are claims that the solution does not
 fit, whatever has parted them.
@@ -19,7 +19,7 @@ from grimmsim.core.tails import sigmas_within
 from grimmsim.fusion.association.peers import ME
 from grimmsim.fusion.integrity.arcs import cover_arcs
 from grimmsim.fusion.integrity.model import DISAGREEING, WRONG_ODDS
-from grimmsim.fusion.integrity.senders import follow_claims, log_odds_of_fault, move_of, sound_claims
+from grimmsim.fusion.integrity.senders import follow_claims, log_odds_of_fault, offset_of, sound_claims
 from grimmsim.geometry.planar import (
     Matrix,
     add_to_block,
@@ -58,7 +58,7 @@ def cover_aid(senders: Senders, gps_until_ns: int, integrity_risk: float, covers
     returned = follow_claims(pasts, peers, witnesses, gps_until_ns)
     if len(witnesses):
         _cover_step(cover, me, pasts, witnesses, integrity_risk)
-        _cover_move(cover, senders, integrity_risk)
+        _cover_offset(cover, senders, integrity_risk)
         _scale_to_reliance(cover, peers, witnesses)
         cover_arcs(peers, witnesses, sigmas, covers)
         for witness in witnesses:
@@ -141,24 +141,28 @@ def _cover_step(cover: Row, me: Row, pasts: Array, witnesses: Array, integrity_r
         add_to_block(cover["spread"], 0, outer(step, 1.0))
         for axis in range(2):
             unit = _unit(me, axis)
-            _reach(cover, axis, dot(unit, step), _variance(me, unit), integrity_risk)
+            _reach(cover, axis, dot(unit, step), _variance(me, unit) + pasts[surest]["step_variance"], integrity_risk)
 
 
 @kernel
-def _cover_move(cover: Row, senders: Senders, integrity_risk: float) -> None:
+def _cover_offset(cover: Row, senders: Senders, integrity_risk: float) -> None:
     """Where one WITNESS alone counts, the vote has no position to cover if it is faulty. Its own past gives one."""
     peers, _, pasts, witnesses = senders
     counted = 0
     for witness in witnesses:
         counted += not witness["excluded"]
     for witness in witnesses:
-        move = move_of(pasts, peers, witness)
-        probability = move.odds / (1.0 + move.odds)
-        if counted == 1 and not witness["excluded"] and probability > DISAGREEING:
-            add_to_block(cover["spread"], 0, outer(move.shift, probability))
+        if counted > 1 or witness["excluded"]:
+            continue
+        offset = offset_of(pasts[witness["peer"]], peers[witness["peer"]])
+        probability = offset.odds / (1.0 + offset.odds)
+        if probability > DISAGREEING:
+            mean_square = plus(outer(offset.shift, 1.0), isotropic(offset.variance))
+            add_to_block(cover["spread"], 0, scaled(mean_square, probability))
             for axis in range(2):
                 unit = _unit(peers[ME], axis)
-                _reach(cover, axis, dot(unit, move.shift), _variance(peers[ME], unit), integrity_risk / probability)
+                variance = _variance(peers[ME], unit) + offset.variance
+                _reach(cover, axis, dot(unit, offset.shift), variance, integrity_risk / probability)
 
 
 @kernel
@@ -200,8 +204,10 @@ def _cover_knock(cover: Row, senders: Senders, witness: Row, claimed: Matrix, in
     peers, _, pasts, _ = senders
     me, past = peers[ME], pasts[witness["peer"]]
     arm = me["position"] - peers[witness["peer"]]["position"]
-    checked_variance = past["checked_variance"] + 0.0 if dot(arm, past["checked_arm"]) > 0.0 else math.inf
-    probability, angle_rad, angle_variance = knock_given(past["checked_rad"] + 0.0, checked_variance)
+    per_m = 1j * past["checked_arm"] / max(squared(past["checked_arm"] + 0j), 1.0)
+    is_checked = dot(arm, past["checked_arm"]) > 0.0
+    checked_variance = quadratic(block(past["checked_covariance"], 0, 0), per_m) if is_checked else math.inf
+    probability, angle_rad, angle_variance = knock_given(dot(per_m, past["checked_claim"] + 0j), checked_variance)
     for axis in range(2):
         unit = _unit(me, axis)
         lever_m = _followed(me, unit, _weight(peers, witness), claimed) * dot(unit, 1j * arm)

@@ -7,6 +7,9 @@ Its moves. Those corrections are white, so their sum over a window stays small. 
 sender has been displaced, unless it was wrong before and has mended. The senders that have not moved tell which. So
 liars that agree with each other do not outvote them.
 
+Its offset. Its last claim beside GPS, with all its corrections since, is how far it now stands from the truth. In an
+outage the solution follows it, so nothing can clear what that says, and time does not either.
+
 Its steps. Where a sender puts this vehicle must go on as the vehicle's own velocity does. After a step, as from a knock
 to its radar, nothing says which side was right, and a solution that rests on it has to allow for both. A step back
 says that the aid in between was false.
@@ -35,9 +38,9 @@ from grimmsim.fusion.integrity.model import (
 )
 from grimmsim.geometry.planar import (
     Matrix,
+    add_to_block,
     block,
     determinant,
-    dot,
     inverse,
     isotropic,
     outer,
@@ -75,17 +78,23 @@ PAST = np.dtype(
         ("move", "c16"),  # the sums that were too large, added up
         ("move_variance", "f8"),
         ("moved_ns", "i8"),  # when the last of them was
-        # Its last claim beside GPS, as a measurement of the yaw of the scanner that made it.
+        # Its last claim beside GPS, which has measured its offset and the yaw of the scanner that made it.
         ("checked_arm", "c16"),  # from the sender to this vehicle; 0 if there was none
-        ("checked_rad", "f8"),
-        ("checked_variance", "f8"),
+        ("checked_ns", "i8"),
+        ("checked_claim", "c16"),
+        ("checked_covariance", "f8", (2, 2)),
+        ("drift", "c16"),  # the sum of its corrections since, or since it was first heard
+        ("drift_variance", "f8"),  # on each axis
         # Where its claims have put this vehicle.
-        ("placed_ns", "i8"),
+        ("placed_ns", "i8"),  # the last of them
+        ("carried_ns", "i8"),  # the time for which the place holds
         ("place", "c16"),
         ("place_variance", "f8"),  # on each axis
         ("own_velocity", "c16"),
+        ("carried_sigma_m", "f8"),  # what the error of that has added since the last claim
         ("stated_variance", "f8"),  # its own and this vehicle's, added
         ("step", "c16"),  # the sum of its steps in this outage
+        ("step_variance", "f8"),  # on each axis
         ("stepped_ns", "i8"),  # its last claim before the first of them
         # Its track that has been missed for longest: see phantoms.py.
         ("searched_ns", "i8"),
@@ -112,6 +121,9 @@ def make_pasts(peers: Array) -> Array:
 @kernel
 def weigh_pasts(pasts: Array, peers: Array, witnesses: Array, clock_sigma_s: float) -> None:
     """Note each sender's latest broadcast, and raise the odds against each WITNESS by the evidence of its PAST."""
+    if len(witnesses) and witnesses[0]["peer"] == ME:
+        for witness in witnesses[1:]:  # first, since the correction that is noted next may have come after the claim
+            _check(pasts[witness["peer"]], peers, witness, witnesses[0])
     for row in range(ME + 1, len(peers)):
         past, peer = pasts[row], peers[row]
         if past["sender"] != peer["sender"]:
@@ -125,8 +137,6 @@ def weigh_pasts(pasts: Array, peers: Array, witnesses: Array, clock_sigma_s: flo
     for witness in witnesses:
         past = pasts[witness["peer"]]
         witness["odds"] = max(witness["odds"], WRONG_ODDS * math.exp(max(past["understating"], past["inventing"])))
-        if witness["peer"] != ME and witnesses[0]["peer"] == ME:
-            _check_scanner(past, peers[ME]["position"] - peers[witness["peer"]]["position"], witness, witnesses[0])
     _weigh_moves(pasts, peers, witnesses)
 
 
@@ -136,17 +146,27 @@ def _begin(past: Row, sender: int) -> None:
     past["sender"] = sender
     past["understating"] = past["inventing"] = past["corrections"] = past["jitter"] = 0.0
     past["correction"] = past["checked_arm"] = 0j
-    past["stamp_ns"] = past["placed_ns"] = NEVER_NS
+    _begin_drift(past, 0j, isotropic(ROUNDING_SIGMA_M**2))
+    past["stamp_ns"] = past["placed_ns"] = past["checked_ns"] = NEVER_NS
     _forget_moves(past)
 
 
 @kernel
-def _check_scanner(past: Row, arm: complex, witness: Row, own: Row) -> None:
-    """The angle by which a claim misses the own solution. Their errors last, so it replaces the earlier ones."""
-    per_m = 1j * arm / max(squared(arm), 1.0)
-    apart = plus(block(witness["independent"], 0, 0), block(own["independent"], 0, 0))
-    past["checked_arm"], past["checked_rad"] = arm, dot(per_m, witness["claim"])
-    past["checked_variance"] = quadratic(apart, per_m)
+def _check(past: Row, peers: Array, witness: Row, own: Row) -> None:
+    """Keep by how much a claim misses the own solution. Their errors last, so it replaces the earlier ones."""
+    peer = peers[witness["peer"]]
+    if peer["claim_ns"] > past["checked_ns"]:
+        past["checked_ns"], past["checked_arm"] = peer["claim_ns"], peers[ME]["position"] - peer["position"]
+        apart = plus(block(witness["independent"], 0, 0), block(own["independent"], 0, 0))
+        _begin_drift(past, witness["claim"] + 0j, apart)
+
+
+@kernel
+def _begin_drift(past: Row, claim: complex, covariance: Matrix) -> None:
+    """From a claim, with the covariance that it has if the sender is sound."""
+    past["checked_claim"], past["drift"], past["drift_variance"] = claim, 0j, 0.0
+    past["checked_covariance"][:] = 0.0
+    add_to_block(past["checked_covariance"], 0, covariance)
 
 
 @kernel
@@ -188,6 +208,7 @@ def _add_to_sums(past: Row, peer: Row, correction: complex, explained: float, st
         kept = WINDOWS_S[window] / (WINDOWS_S[window] + step_s)
         past["sums"][window] = kept * past["sums"][window] + correction
         past["sum_variances"][window] = kept**2 * past["sum_variances"][window] + variance
+    past["drift"], past["drift_variance"] = past["drift"] + correction, past["drift_variance"] + 0.5 * variance
     _keep_move(past, peer)
     jitter = min(0.5 * squared(correction - past["correction"]), MOST_CORRECTION**2 * (past["jitter"] + explained))
     past["correction"], past["corrections"] = correction, min(past["corrections"] + 1.0, _MOST_CORRECTIONS)
@@ -247,13 +268,30 @@ def _odds_of_kept(past: Row, peer: Row) -> float:
 
 
 @kernel
-def move_of(pasts: Array, peers: Array, witness: Row) -> Move:
+def _move_of(pasts: Array, peers: Array, witness: Row) -> Move:
     """The kept move with all that has followed it, or else the recent one. The own solution has neither."""
     past, peer = pasts[witness["peer"]], peers[witness["peer"]]
     recent, odds = _recent_move(past, peer), _odds_of_kept(past, peer)
     if odds < max(recent.odds, WRONG_ODDS):
         return recent
     return Move(odds, past["move"] + past["sums"][-1], past["move_variance"] + past["sum_variances"][-1])
+
+
+@kernel
+def offset_of(past: Row, peer: Row) -> Move:
+    """The checked claim plus the drift since. Its odds are the greatest that any of four tests gives.
+
+    That the claim was faulty; that the offset is; a recent move; and the kept move m, whose even odds the offset weighs
+    by  N(offset - m) / N(offset),  since the move may have been a mend.
+    """
+    claim, checked = past["checked_claim"] + 0j, block(past["checked_covariance"], 0, 0)
+    offset, sound = claim + past["drift"], plus(checked, isotropic(past["drift_variance"]))
+    log_odds = math.log(WRONG_ODDS) + max(log_odds_of_fault(claim, checked), log_odds_of_fault(offset, sound))
+    if past["move"] != 0j:
+        weight = inverse(plus(sound, isotropic(past["move_variance"])))
+        log_odds = max(log_odds, 0.5 * (quadratic(weight, offset) - quadratic(weight, offset - past["move"])))
+    odds = max(math.exp(min(log_odds, MOST_EVIDENCE)), _recent_move(past, peer).odds)
+    return Move(odds, offset, 0.5 * (sound[0] + sound[3]))
 
 
 @kernel
@@ -265,11 +303,11 @@ def _weigh_moves(pasts: Array, peers: Array, witnesses: Array) -> None:
     """
     is_any_moved = False
     for witness in witnesses:
-        witness["probability"] = min(max(witness["odds"], move_of(pasts, peers, witness).odds), 1.0)
+        witness["probability"] = min(max(witness["odds"], _move_of(pasts, peers, witness).odds), 1.0)
         is_any_moved |= witness["probability"] > WRONG_ODDS
     for k in range(len(witnesses) if is_any_moved else 0):
         witness = witnesses[k]
-        move = move_of(pasts, peers, witness)
+        move = _move_of(pasts, peers, witness)
         information, pull = sound_claims(witnesses, k)
         sound = plus(block(witness["independent"], 0, 0), inverse(information))
         moved, faulty = plus(sound, isotropic(move.variance)), plus(sound, isotropic(FAULT_SIGMA_M**2))
@@ -291,12 +329,15 @@ def sound_claims(witnesses: Array, without: int) -> tuple[Matrix, complex]:
 
 @kernel
 def follow_claims(pasts: Array, peers: Array, witnesses: Array, gps_until_ns: int) -> int:
-    """Bring the steps of each WITNESS up to date, in an outage. Returns the row of one that has stepped back, or ME."""
+    """Carry all places on in an outage, and follow each WITNESS. Returns the row of one that stepped back, or ME."""
     me, returned = peers[ME], ME
-    for witness in witnesses:
-        past, peer = pasts[witness["peer"]], peers[witness["peer"]]
+    for past in pasts[ME + 1 :]:
         if past["placed_ns"] <= gps_until_ns:
             past["placed_ns"], past["step"] = NEVER_NS, 0j
+        else:
+            _carry(past, me)
+    for witness in witnesses:
+        past, peer = pasts[witness["peer"]], peers[witness["peer"]]
         if peer["claim_ns"] > max(past["placed_ns"], me["stamp_ns"] - REVIEW_NS // 2):
             had_stepped = past["step"] != 0j
             _follow(past, me, peer)
@@ -310,27 +351,32 @@ def _follow(past: Row, me: Row, peer: Row) -> None:
     """One step of a Kalman filter of the place, which begins anew at a claim that is likelier with a step than without.
 
     It cannot wait for more evidence, since the own velocity soon follows the claims. A step back undoes earlier ones.
+    Between claims the place wanders by the error of the own velocity, and by the corrections of both estimates.
     """
-    place = me["position"] + peer["claim"] - me["velocity"] * (me["stamp_ns"] - peer["claim_ns"]) * SECONDS_PER_NS
+    place = me["position"] + peer["claim"]
     noise = _passing_noise(me, peer)
     noise_m2 = 0.5 * (noise[0] + noise[3])
     stated_variance = position_variance(me) + position_variance(peer)
     is_new = past["placed_ns"] == NEVER_NS
     if not is_new:
-        _carry(past, me, peer, stated_variance)
+        step_s = (peer["claim_ns"] - past["placed_ns"]) * SECONDS_PER_NS
+        past["place_variance"] += past["carried_sigma_m"] ** 2
+        past["place_variance"] += _growth(peer) * step_s + max(past["stated_variance"] - stated_variance, 0.0)
         miss = place - past["place"]
         if squared(miss + past["step"]) < squared(miss):
             past["step"], is_new = 0j, True
         elif log_odds_of_fault(miss, plus(noise, isotropic(past["place_variance"]))) > 0.0:
             if past["step"] == 0j:
-                past["stepped_ns"] = past["placed_ns"]
+                past["stepped_ns"], past["step_variance"] = past["placed_ns"], 0.0
+            past["step_variance"] += past["place_variance"] + noise_m2
             past["step"], is_new = past["step"] + miss, True
         else:
             gain = past["place_variance"] / (past["place_variance"] + noise_m2)
             past["place"], past["place_variance"] = past["place"] + gain * miss, gain * noise_m2
     if is_new:
         past["place"], past["place_variance"] = place, noise_m2
-    past["placed_ns"], past["own_velocity"], past["stated_variance"] = peer["claim_ns"], me["velocity"], stated_variance
+    past["placed_ns"], past["stated_variance"] = peer["claim_ns"], stated_variance
+    past["carried_ns"], past["own_velocity"], past["carried_sigma_m"] = me["stamp_ns"], me["velocity"], 0.0
 
 
 @kernel
@@ -343,12 +389,13 @@ def _passing_noise(me: Row, peer: Row) -> Matrix:
 
 
 @kernel
-def _carry(past: Row, me: Row, peer: Row, stated_variance: float) -> None:
-    """Move the place by the own velocity. It wanders by the error of that, and by the corrections of both estimates."""
-    step_s = (peer["claim_ns"] - past["placed_ns"]) * SECONDS_PER_NS
+def _carry(past: Row, me: Row) -> None:
+    """Move the place by the own velocity, at every review and so through a silence. Its error lasts, so sigmas add."""
+    step_s = (me["stamp_ns"] - past["carried_ns"]) * SECONDS_PER_NS
     past["place"] += 0.5 * (me["velocity"] + past["own_velocity"]) * step_s
-    past["place_variance"] += velocity_variance(me) * step_s**2 + (UNSEEN_ACCELERATION_MPS2 * step_s**2 / 8.0) ** 2
-    past["place_variance"] += _growth(peer) * step_s + abs(past["stated_variance"] - stated_variance)
+    past["place_variance"] += (UNSEEN_ACCELERATION_MPS2 * step_s**2 / 8.0) ** 2
+    past["carried_sigma_m"] += math.sqrt(0.5 * velocity_variance(me)) * step_s
+    past["carried_ns"], past["own_velocity"] = me["stamp_ns"], me["velocity"]
 
 
 @kernel
