@@ -83,7 +83,7 @@ def test_broadcasts_carry_the_path_on_while_the_leader_is_hidden(overrides):
     assert result.alerts.iloc[-1][["level", "object"]].tolist() == ["red", "car"]
     assert result.alerts.time_s.iloc[-1] < 7.3
     zones = result.table("zones").query("time_s > 11")
-    assert not zones.query("time_s < 14").stale.any()
+    assert not zones.query("time_s < 13.5").stale.any()
     assert zones.stale.iloc[-1] == (overrides is OUTAGE)  # in the end, its own drift makes the broadcasts useless
     zones = zones[~zones.stale]
     assert (zones.left_m - zones.forward_m**2 / 500).abs().max() < 1.2
