@@ -85,7 +85,7 @@ def _busiest(rows: pd.DataFrame, order: list[str]) -> tuple[list[Pair], str]:
 def _width_in(pairs: list[Pair]) -> float:
     """A column, and more where the names would leave the panel no room."""
     letters = max((len(sender) + len(vehicle) for sender, vehicle in pairs), default=0)
-    return COLUMN_IN + 0.08 * max(letters - 24, 0)
+    return COLUMN_IN + 0.09 * max(letters - 24, 0)
 
 
 def _name_pairs(panel: Axes, pairs: list[Pair]) -> None:
