@@ -61,19 +61,13 @@ class LossTimes:
         lost = np.flatnonzero(arrivals_ns < 0)
         senders, receivers = link_ends[links[lost]].astype(np.int64).T
         keys = (sent_ns[lost] // _LOSS_STEP_NS * len(self._names) + receivers) * len(CAUSES) - 1 - arrivals_ns[lost]
-        self._keys.append(_distinct(keys[~self._is_beacon[senders]]))
+        self._keys.append(np.unique(keys[~self._is_beacon[senders]]))
 
     def table(self) -> Table:
-        places, causes = np.divmod(_distinct(np.concatenate(self._keys)), len(CAUSES))
+        places, causes = np.divmod(np.unique(np.concatenate(self._keys)), len(CAUSES))
         steps, receivers = np.divmod(places, len(self._names))
         columns = {"time_s": steps * _LOSS_STEP_NS / NS_PER_S, "receiver": receivers, "cause": causes}
         return Table(columns, {"receiver": self._names, "cause": tuple(CAUSES.values())})
-
-
-def _distinct(keys: Array) -> Array:
-    """As `np.unique`, for keys from 0 up. That hashes them first, and takes several times as long."""
-    keys = np.sort(keys)
-    return keys[np.diff(keys, prepend=-1) > 0]
 
 
 class SpellsInReach:

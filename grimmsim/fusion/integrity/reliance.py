@@ -66,15 +66,13 @@ def cover_aid(senders: Senders, gps_until_ns: int, integrity_risk: float, covers
                 _cover_knock(cover, senders, witness, claimed, integrity_risk)
         _cover_dissent(cover, me, witnesses, integrity_risk)
         for axis in range(2):
-            level_m = sigmas * math.sqrt(_variance(me, _unit(me, axis)))
-            cover["witnessed_m"][axis] = max(cover["reach_m"][axis] - level_m, 0.0)
+            cover["witnessed_m"][axis] = max(cover["reach_m"][axis] - _level_m(me, axis, sigmas), 0.0)
     else:
         if cover["witnessed_m"][0] + cover["witnessed_m"][1] == 0.0:
             cover["spread"][:] = 0.0
         for axis in range(2):
             beyond_m = cover["witnessed_m"][axis]
-            level_m = sigmas * math.sqrt(_variance(me, _unit(me, axis)))
-            cover["reach_m"][axis] = beyond_m + level_m if beyond_m > 0.0 else 0.0
+            cover["reach_m"][axis] = beyond_m + _level_m(me, axis, sigmas) if beyond_m > 0.0 else 0.0
     for peer in peers[ME + 1 :]:
         if peer["offered_ns"] > gps_until_ns and not (peer["is_locked"] or peer["excluded"]):
             _cover_rivals(cover, me, peer, hypotheses, claimed, integrity_risk)
@@ -106,6 +104,12 @@ def _unit(me: Row, axis: int) -> complex:
 def _variance(me: Row, unit: complex) -> float:
     """Of the solution's position, along a unit vector."""
     return quadratic(block(me["covariance"], 0, 0), unit)
+
+
+@kernel
+def _level_m(me: Row, axis: int, sigmas: float) -> float:
+    """The solution's Gaussian level on an axis."""
+    return sigmas * math.sqrt(_variance(me, _unit(me, axis)))
 
 
 @kernel

@@ -114,10 +114,11 @@ def _terms(covariance: Array, exposed: Array, offer: Rows, emphasis: float, char
     for part in range(len(covariance)):
         add_product(seen[0], 1.0, rows, covariance[part])
     add_product(seen[1], 1.0, rows, exposed)
-    projected = np.zeros((3, count + 2, count + 2))
+    projected = np.zeros((2, count + 2, count + 2))
     for k in range(2):
         add_product_with_transpose(projected[k], rows, seen[k])
-    return projected[0], projected[1], offer.noise, emphasis, charge, projected[2], np.empty((count, count))
+    spread, measured = np.empty((count + 2, count + 2)), np.empty((count, count))
+    return projected[0], projected[1], offer.noise, emphasis, charge, spread, measured
 
 
 @kernel
